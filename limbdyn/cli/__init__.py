@@ -1,0 +1,35 @@
+"""The ``limbdyn`` command. Every public module here holds one ``command``."""
+
+import sys
+from contextlib import nullcontext
+
+import click
+
+from limbdyn import progress
+from limbdyn._version import __version__
+from limbdyn.cli._group import PackageGroup
+from limbdyn.errors import LimbdynError
+
+
+@click.group(
+    "limbdyn",
+    cls=PackageGroup,
+    package=__name__,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="First time here? Run 'limbdyn demo'. A research tool, not a medical device.",
+)
+@click.version_option(__version__, prog_name="limbdyn")
+def command() -> None:
+    """Joint torques, tremor, device sizing and gait variability from wearable sensors."""
+
+
+def main(args: list[str] | None = None) -> None:
+    """Run the command line. Bad input exits with status 2 and no traceback."""
+    arguments = sys.argv[1:] if args is None else args
+    wants_bars = sys.stderr.isatty() and not {"-h", "--help"} & set(arguments)
+    try:
+        with progress.shown() if wants_bars else nullcontext():
+            command.main(arguments, prog_name="limbdyn")
+    except (LimbdynError, OSError) as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(2)

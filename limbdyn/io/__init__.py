@@ -1,0 +1,1 @@
+"""Readers, one a format, and writers."""

@@ -1,0 +1,195 @@
+"""Writing results: all or nothing, and never over an input."""
+
+import hashlib
+import json
+import math
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields, is_dataclass
+from enum import Enum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from limbdyn._version import __version__
+from limbdyn.errors import OutputError
+
+SUMMARY = "summary.json"
+SUMMARY_VERSION = 1
+# The keys that describe a run; every other key of a summary is a result.
+ENVELOPE_KEYS = (
+    "format_version", "limbdyn_version", "command", "settings", "inputs", "warnings", "files",
+)  # fmt: skip
+
+PathLike = str | os.PathLike[str]
+
+
+class ResultsFolder:
+    """Files being staged by :func:`results_folder`."""
+
+    def __init__(self, staging: Path, inputs: tuple[Path, ...]) -> None:
+        self._staging = staging
+        self._inputs = inputs
+
+    def path(self, name: str) -> Path:
+        """Where to write ``name`` with a writer of your own."""
+        path = self._staging / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path
+
+    def text(self, name: str, content: str) -> None:
+        self.path(name).write_text(content, encoding="utf-8", errors="replace", newline="\n")
+
+    def table(self, name: str, columns: Mapping[str, Any] | pl.DataFrame) -> None:
+        write_csv(self.path(name), columns)
+
+    def summary(
+        self, command: str, settings: Any, warnings: Iterable[str], results: Mapping[str, Any]
+    ) -> None:
+        """Write ``summary.json`` with ``results`` at its top level. Call it last."""
+        document = {
+            "format_version": SUMMARY_VERSION,
+            "limbdyn_version": __version__,
+            "command": command,
+            "settings": settings,
+            "inputs": [{"path": path, "sha256": sha256(path)} for path in self._inputs],
+            "warnings": list(warnings),
+            **results,
+            "files": _names(self._staging),
+        }
+        self.text(SUMMARY, json.dumps(jsonable(document), indent=2, ensure_ascii=False) + "\n")
+
+
+@contextmanager
+def results_folder(out: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[ResultsFolder]:
+    """Stage files, and move them into ``out`` only if the block ends without an error.
+
+    Files from an earlier run of the same command are removed, so that no stale table or report
+    stands beside new ones. Other files in ``out`` stay.
+    """
+    target = Path(out).resolve()
+    sources = tuple(dict.fromkeys(Path(path) for path in inputs))
+    if target.exists() and not target.is_dir():
+        raise OutputError(f"{out} is a file. Give --out a folder.")
+    staging = _partial(target if target.exists() else target.parent)
+    try:
+        staging.mkdir(parents=True)
+    except OSError as error:
+        raise OutputError(
+            f"Cannot write to {out}: {error.strerror}. Choose another --out."
+        ) from error
+    try:
+        yield ResultsFolder(staging, sources)
+        _publish(staging, target, sources)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+@contextmanager
+def atomic_file(out: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
+    """Give a path to write to, which replaces ``out`` only if the block ends without an error."""
+    target = Path(out)
+    _refuse_overwrite(target, [Path(path) for path in inputs])
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = _partial(target.parent)
+    try:
+        yield partial
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_csv(path: Path, columns: Mapping[str, Any] | pl.DataFrame) -> None:
+    """Write a table. NaN is an empty cell, and no text can run as a spreadsheet formula."""
+    frame = (
+        columns
+        if isinstance(columns, pl.DataFrame)
+        else pl.DataFrame(dict(columns), strict=False, nan_to_null=True)
+    )
+    frame = frame.with_columns(
+        pl.col(pl.Float32, pl.Float64).fill_nan(None),
+        pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'$1"),
+    )
+    frame.rename(_inert).write_csv(path)
+
+
+def jsonable(value: Any) -> Any:
+    """Plain JSON values from dataclasses, arrays and paths. NaN and infinity become null."""
+    if is_dataclass(value) and not isinstance(value, type):
+        return {field.name: jsonable(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return jsonable(value.tolist())
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, Enum):
+        return jsonable(value.value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def sha256(path: PathLike) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _inert(text: str) -> str:
+    risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if risky else text
+
+
+def _partial(folder: Path) -> Path:
+    return folder / f".limbdyn-partial-{secrets.token_hex(6)}"
+
+
+def _names(folder: Path) -> list[str]:
+    return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
+
+
+def _is_input(path: Path, inputs: Iterable[Path]) -> bool:
+    return path.exists() and any(p.exists() and path.samefile(p) for p in inputs)
+
+
+def _refuse_overwrite(path: Path, inputs: Iterable[Path]) -> None:
+    if path.is_dir():
+        raise OutputError(f"{path} is a folder, where a file must go. Choose another --out.")
+    if _is_input(path, inputs):
+        raise OutputError(f"The results would overwrite the input {path}. Choose another --out.")
+
+
+def _publish(staging: Path, target: Path, inputs: tuple[Path, ...]) -> None:
+    if not target.exists():
+        staging.rename(target)
+        return
+    # The summary goes first and comes back last: where it stands, the folder is whole.
+    names = sorted(_names(staging), key=lambda name: name == SUMMARY)
+    for name in names:
+        _refuse_overwrite(target / name, inputs)
+    stale = _earlier_files(staging, target) if SUMMARY in names else []
+    if SUMMARY in names:
+        (target / SUMMARY).unlink(missing_ok=True)
+    for path in stale:
+        if not _is_input(path, inputs):
+            path.unlink(missing_ok=True)
+    for name in names:
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        (staging / name).replace(target / name)
+
+
+def _earlier_files(staging: Path, target: Path) -> list[Path]:
+    """What an earlier run of the same command wrote; another command's files are not ours."""
+    try:
+        old, new = (json.loads((folder / SUMMARY).read_bytes()) for folder in (target, staging))
+        paths = [target / name for name in old["files"] if old["command"] == new["command"]]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    return [path for path in paths if path.resolve().is_relative_to(target) and path.is_file()]

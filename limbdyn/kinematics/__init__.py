@@ -1,0 +1,1 @@
+"""Recordings, calibration, derivatives, filters and gait events."""

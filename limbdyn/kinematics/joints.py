@@ -1,0 +1,104 @@
+"""Between joint angles, segment orientations and joint positions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from limbdyn.arrays import Floats
+from limbdyn.kinematics import quaternion as quat
+from limbdyn.models.arm import ArmModel
+from limbdyn.models.axes import AXIS_ORDER, SEGMENTS
+
+
+@dataclass(frozen=True)
+class Gimbal:
+    """A joint's rotation, read as three turns about the axes ``order``.
+
+    The middle angle lies within ±90°. At either end its cosine is zero, the first and third axes
+    coincide, and only their sum or difference means anything.
+    """
+
+    order: tuple[int, ...]
+    first_axis: Floats
+    middle_axis: Floats
+    cos_middle: Floats
+    angles: Floats
+
+    @property
+    def handedness(self) -> int:
+        return _handedness(self.order)
+
+    def project(self, vectors: Floats) -> Floats:
+        """The components along the three axes of vectors given in the distal segment's frame."""
+        return quat.from_components(
+            [
+                quat.dot(vectors, self.first_axis),
+                quat.dot(vectors, self.middle_axis),
+                vectors[..., self.order[2]],
+            ]
+        )
+
+
+def gimbal(rotation: Floats, segment: str) -> Gimbal:
+    """Read a segment's rotation relative to its parent. The axes are in the segment's frame."""
+    order = AXIS_ORDER[segment]
+    sign = _handedness(order)
+    w, a, b, c = (rotation[..., index] for index in (0, *(1 + axis for axis in order)))
+    c = sign * c
+    # These two pairs hold the sum and the difference of the outer angles. Their arctangents stay
+    # consistent at the singularity, where those of the rotation matrix are both noise.
+    plus, minus = np.arctan2(a + c, w + b), np.arctan2(a - c, w - b)
+    above, below = (w + b) ** 2 + (a + c) ** 2, (w - b) ** 2 + (a - c) ** 2
+    sin_middle, cos_middle = (above - below) / 2, np.sqrt(above * below)
+    first, third = _wrap(plus + minus), sign * _wrap(plus - minus)
+    sin_third, cos_third = sign * np.sin(third), np.cos(third)
+    first_axis = (cos_middle * cos_third, -cos_middle * sin_third, sign * sin_middle)
+    middle_axis = (sin_third, cos_third, np.zeros_like(third))
+    xyz = [order.index(axis) for axis in range(3)]
+    return Gimbal(
+        order,
+        quat.from_components([first_axis[slot] for slot in xyz]),
+        quat.from_components([middle_axis[slot] for slot in xyz]),
+        cos_middle,
+        quat.from_components([first, np.arctan2(sin_middle, cos_middle), third]),
+    )
+
+
+def joint_rotations(orientations: Sequence[Floats]) -> list[Floats]:
+    """Each segment's rotation relative to its parent; the torso's parent is the world."""
+    return [orientations[0], *map(quat.between, orientations[:-1], orientations[1:])]
+
+
+def joint_angles(orientations: Sequence[Floats]) -> Floats:
+    """The (..., 15) angles, within ±π, of the five segments' (..., 4) orientations."""
+    rotations = zip(joint_rotations(orientations), SEGMENTS, strict=True)
+    return np.concatenate([gimbal(*joint).angles for joint in rotations], axis=-1)
+
+
+def segment_orientations(angles: Floats) -> list[Floats]:
+    """The five segments' (..., 4) orientations, segment to world, from (..., 15) angles."""
+    orientations = []
+    q: Floats = quat.IDENTITY
+    for index, segment in enumerate(SEGMENTS):
+        for slot, axis in enumerate(AXIS_ORDER[segment]):
+            q = quat.multiply(q, quat.about_axis(axis, angles[..., 3 * index + slot]))
+        orientations.append(q)
+    return orientations
+
+
+def joint_positions(model: ArmModel, orientations: Sequence[Floats]) -> Floats:
+    """(..., 6, 3) in metres: trunk base, neck, shoulder, elbow, wrist and fingertip."""
+    spans = [
+        quat.rotate(q, segment.length_m * segment.direction)
+        for q, segment in zip(orientations, model.segments, strict=True)
+    ]
+    return np.cumsum(np.stack([np.zeros_like(spans[0]), *spans], axis=-2), axis=-2)
+
+
+def _handedness(order: tuple[int, ...]) -> int:
+    return 1 if (order[1] - order[0]) % 3 == 1 else -1
+
+
+def _wrap(angles: Floats) -> Floats:
+    return angles - 2 * np.pi * np.rint(angles / (2 * np.pi))

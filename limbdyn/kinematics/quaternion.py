@@ -1,0 +1,110 @@
+"""Quaternion arithmetic on the last axis, scalar first.
+
+scipy's Rotation does the same several times slower, which an hour's recording feels. Results are
+stored component by component, the layout that this arithmetic is fastest on.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from limbdyn.arrays import Floats
+
+IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
+
+
+def components(array: Floats) -> Floats:
+    """A view with the last axis first, ready to unpack."""
+    return array.transpose(-1, *range(array.ndim - 1))
+
+
+def from_components(parts: Sequence[Floats]) -> Floats:
+    stacked = np.array(parts)
+    return stacked.transpose(*range(1, stacked.ndim), 0)
+
+
+def multiply(a: Floats, b: Floats) -> Floats:
+    """The rotation ``b``, then ``a``."""
+    aw, ax, ay, az = components(a)
+    bw, bx, by, bz = components(b)
+    return from_components(
+        [
+            aw * bw - ax * bx - ay * by - az * bz,
+            aw * bx + ax * bw + ay * bz - az * by,
+            aw * by - ax * bz + ay * bw + az * bx,
+            aw * bz + ax * by - ay * bx + az * bw,
+        ]
+    )
+
+
+def conjugate(q: Floats) -> Floats:
+    return q * np.array([1.0, -1.0, -1.0, -1.0])
+
+
+def between(a: Floats, b: Floats) -> Floats:
+    """``b`` as seen from ``a``."""
+    return multiply(conjugate(a), b)
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    ax, ay, az = components(a)
+    bx, by, bz = components(b)
+    return from_components([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])
+
+
+def normalise(q: Floats) -> Floats:
+    return q * (1 / np.sqrt(dot(q, q)))[..., None]
+
+
+def rotate(q: Floats, vectors: Floats) -> Floats:
+    """Vectors of the rotated frame, expressed in the reference frame."""
+    twice = 2 * cross(q[..., 1:], vectors)
+    return vectors + q[..., :1] * twice + cross(q[..., 1:], twice)
+
+
+def rotate_back(q: Floats, vectors: Floats) -> Floats:
+    """Vectors of the reference frame, expressed in the rotated frame."""
+    twice = 2 * cross(q[..., 1:], vectors)
+    return vectors - q[..., :1] * twice + cross(q[..., 1:], twice)
+
+
+def from_rotation_vector(vectors: Floats) -> Floats:
+    half = np.sqrt(dot(vectors, vectors)) / 2
+    return from_components([np.cos(half), *(components(vectors) * np.sinc(half / np.pi) / 2)])
+
+
+def to_rotation_vector(q: Floats) -> Floats:
+    """The shorter way round."""
+    half = angle(q) / 2
+    return q[..., 1:] * (np.copysign(2.0, q[..., 0]) / np.sinc(half / np.pi))[..., None]
+
+
+def about_axis(axis: int, angles: Floats | float) -> Floats:
+    """Rotations about X (0), Y (1) or Z (2)."""
+    half = np.asarray(angles, dtype=float) / 2
+    parts = [np.cos(half), *np.zeros((3, *half.shape))]
+    parts[1 + axis] = np.sin(half)
+    return from_components(parts)
+
+
+def angle(q: Floats) -> Floats:
+    """The size of each rotation, 0 to π."""
+    return 2 * np.arctan2(np.sqrt(dot(q[..., 1:], q[..., 1:])), np.abs(q[..., 0]))
+
+
+def continuous(q: Floats) -> Floats:
+    """A series without sign flips: q and −q are one rotation, but not to a filter."""
+    flips = dot(q[1:], q[:-1]) < 0
+    if not flips.any():
+        return q
+    flipped = np.concatenate([[False], np.logical_xor.accumulate(flips)])
+    return q * np.where(flipped, -1.0, 1.0)[:, None]
+
+
+def mean(q: Floats) -> Floats:
+    """The rotation closest to all of a series, whatever their signs."""
+    return np.linalg.eigh(q.T @ q).eigenvectors[:, -1]

@@ -1,0 +1,1 @@
+"""Anthropometry, the 15-axis arm, joint impedance and devices."""

@@ -1,0 +1,127 @@
+"""Segment lengths, masses and inertias from height and mass. Sources: docs/model.md."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from limbdyn.errors import InputError
+from limbdyn.models.axes import SEGMENTS
+
+Anthropometry = Literal["dempster", "de-leva"]
+Sex = Literal["male", "female"]
+
+GIRDLE_MASS_FRACTION = 0.0515
+# Winter's hand ratios are of wrist to knuckle, taken as this share of wrist to fingertip.
+_KNUCKLE = 0.75
+
+
+@dataclass(frozen=True)
+class Proportions:
+    """One segment. Length is a fraction of height, mass of body mass, the rest of length.
+
+    The centre of mass is measured from the proximal joint. The radii of gyration are about the
+    centre of mass.
+    """
+
+    length: float
+    mass: float
+    com: float
+    transverse_radius: float
+    axial_radius: float
+    source: str
+
+
+def _rms(a: float, b: float) -> float:
+    return math.sqrt((a * a + b * b) / 2)
+
+
+def _de_leva(
+    height: float, length: float, mass: float, com: float, radii: tuple[float, float, float]
+) -> Proportions:
+    return Proportions(length / height, mass, com, _rms(*radii[:2]), radii[2], "de Leva 1996")
+
+
+# The trunk runs from mid-hip to mid-shoulder, and the hand to the fingertip.
+_DE_LEVA = {
+    "male": {
+        "torso": _de_leva(1.741, 0.5155, 0.4346, 1 - 0.4310, (0.384, 0.358, 0.197)),
+        "upper_arm": _de_leva(1.741, 0.2817, 0.0271, 0.5772, (0.285, 0.269, 0.158)),
+        "forearm": _de_leva(1.741, 0.2689, 0.0162, 0.4574, (0.276, 0.265, 0.121)),
+        "hand": _de_leva(1.741, 0.1879, 0.0061, 0.3624, (0.288, 0.235, 0.184)),
+    },
+    "female": {
+        "torso": _de_leva(1.735, 0.4979, 0.4257, 1 - 0.3782, (0.379, 0.361, 0.182)),
+        "upper_arm": _de_leva(1.735, 0.2751, 0.0255, 0.5754, (0.278, 0.260, 0.148)),
+        "forearm": _de_leva(1.735, 0.2643, 0.0138, 0.4559, (0.261, 0.257, 0.094)),
+        "hand": _de_leva(1.735, 0.1701, 0.0056, 0.3427, (0.244, 0.208, 0.154)),
+    },
+}
+_SHOULDER_BREADTH = {"male": 0.2368, "female": 0.2244}
+
+
+def _borrowed(segment: str, name: str) -> float:
+    """A radius that Winter lacks: the mean of de Leva's men and women."""
+    return sum(getattr(table[segment], name) for table in _DE_LEVA.values()) / 2
+
+
+def _dempster(segment: str, length: float, mass: float, com: float, radius: float) -> Proportions:
+    source = "Dempster in Winter; length Drillis-Contini; axial radius de Leva"
+    if segment == "hand":
+        source += f"; knuckle assumed at {_KNUCKLE:.0%} of length"
+    if segment == "torso":
+        source = source.replace("axial radius", "radii")
+    return Proportions(length, mass, com, radius, _borrowed(segment, "axial_radius"), source)
+
+
+_DEMPSTER = {
+    "torso": _dempster(
+        "torso", 0.818 - 0.530, 0.497, 0.50, _borrowed("torso", "transverse_radius")
+    ),
+    "upper_arm": _dempster("upper_arm", 0.186, 0.028, 0.436, 0.322),
+    "forearm": _dempster("forearm", 0.146, 0.016, 0.430, 0.303),
+    "hand": _dempster("hand", 0.108, 0.006, 0.506 * _KNUCKLE, 0.297 * _KNUCKLE),
+}
+
+
+def proportions(
+    table: Anthropometry, sex: Sex | None, girdle_fraction: float
+) -> Mapping[str, Proportions]:
+    """All five segments. The modelled girdle's mass is taken out of the trunk, which holds it."""
+    if table not in ("dempster", "de-leva"):
+        raise InputError(f"--anthropometry is dempster or de-leva, not {table!r}.")
+    if sex not in (None, "male", "female"):
+        raise InputError(f"--sex is male or female, not {sex!r}.")
+    if table == "de-leva" and sex is None:
+        raise InputError("de Leva's tables differ by sex. Add --sex male or --sex female.")
+    if table == "dempster" and sex is not None:
+        raise InputError(
+            "Dempster's table does not differ by sex. Add --anthropometry de-leva, or drop --sex."
+        )
+    rows = dict(_DE_LEVA[sex] if sex else _DEMPSTER)
+    trunk = rows["torso"]
+    rows["torso"] = Proportions(
+        trunk.length,
+        trunk.mass - girdle_fraction,
+        trunk.com,
+        trunk.transverse_radius,
+        trunk.axial_radius,
+        f"{trunk.source}; less one girdle's mass",
+    )
+    rows["shoulder"] = _girdle(sex, girdle_fraction)
+    return {segment: rows[segment] for segment in SEGMENTS}
+
+
+def _girdle(sex: Sex | None, mass: float) -> Proportions:
+    """No inertia is published, so it is a uniform cylinder of water-like density."""
+    breadth = _SHOULDER_BREADTH[sex] if sex else sum(_SHOULDER_BREADTH.values()) / 2
+    radius = 0.375  # 3.6 kg over 0.2 m at 1,000 kg/m³
+    origin = "Dempster 1955" if mass == GIRDLE_MASS_FRACTION else "given"
+    return Proportions(
+        length=breadth / 2,
+        mass=mass,
+        com=0.5,
+        transverse_radius=math.sqrt(1 / 12 + radius**2 / 4),
+        axial_radius=radius / math.sqrt(2),
+        source=f"mass {origin}; length ANSUR II; shape assumed, a uniform cylinder",
+    )

@@ -1,0 +1,1 @@
+"""Motion with known truth, and the checks that use it."""
