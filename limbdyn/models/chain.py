@@ -25,7 +25,7 @@ class Link:
 def links(model: ArmModel) -> tuple[Link, ...]:
     """The 15 links, each the parent of the next. A twist sits halfway along its segment."""
     chain = []
-    to_next = np.zeros(3)
+    to_next: Floats = np.zeros(3)
     for index, segment in enumerate(model.segments):
         bodies = model.bodies(segment.name)
         twist_at = segment.length_m / 2 if len(bodies) == 2 else 0.0

@@ -1,0 +1,151 @@
+"""The options of ``torques``, which other commands share. Their names are the fields of Setup."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from limbdyn.cli._common import INPUT_FILE, SPAN, F
+
+
+def _pairs(kind: Callable[[str], Any]) -> Callable[..., dict[str, Any]]:
+    def parse(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
+        pairs: dict[str, Any] = {}
+        for text in given:
+            key, _, value = (part.strip() for part in text.partition("="))
+            if key in pairs:
+                raise click.BadParameter(f"{key} is given twice. Keep one.")
+            try:
+                pairs[key] = kind(value)
+            except ValueError:
+                value = ""
+            if not (key and value):
+                raise click.BadParameter(f"{text!r} is not of the form {param.metavar}.")
+        return pairs
+
+    return parse
+
+
+def _choice(*names: str) -> click.Choice[str]:
+    return click.Choice(names, case_sensitive=False)
+
+
+def _stack(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    def apply(function: F) -> F:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+# No option has a default here: None means "as in the setup file, or else as in Setup".
+subject_options = _stack(
+    click.option("--setup", type=INPUT_FILE, help="TOML file of settings; flags override it."),
+    click.option("--height", type=float, metavar="M", help="Body height in metres."),
+    click.option("--mass", type=float, metavar="KG", help="Body mass in kilograms."),
+    click.option("--side", type=_choice("right", "left"), help="The arm.  [default: right]"),
+    click.option(
+        "--anthropometry",
+        type=_choice("dempster", "de-leva"),
+        help="Table of segment parameters.  [default: dempster]",
+    ),
+    click.option("--sex", type=_choice("male", "female"), help="For de Leva's table."),
+    click.option(
+        "--length",
+        "lengths",
+        multiple=True,
+        metavar="SEGMENT=M",
+        callback=_pairs(float),
+        help="A measured length, joint to joint; the hand's runs to the fingertip.",
+    ),
+    click.option("--load", type=float, metavar="KG", help="A mass held in the hand."),
+    click.option(
+        "--girdle-fraction",
+        type=float,
+        help="Shoulder girdle's share of body mass.  [default: 0.0515]",
+    ),
+)
+
+_reading_options = _stack(
+    click.option(
+        "--sensor",
+        "sensors",
+        multiple=True,
+        metavar="SEGMENT=NAME",
+        callback=_pairs(str),
+        help="A segment's sensor: a device id, the end of a file's stem, or a column label. "
+        "Segments: torso, shoulder, upper_arm, forearm, hand.",
+    ),
+    click.option("--rate", type=float, metavar="HZ", help="Sampling rate, if the files lack it."),
+    click.option("--up", type=_choice("z", "y"), help="The files' vertical axis."),
+)
+
+_calibration_options = _stack(
+    click.option(
+        "--pose",
+        type=_choice("aligned", "zero", "n-pose", "t-pose", "elbow-90"),
+        help="The pose held for calibration. 'aligned': the orientations are the segments' own.",
+    ),
+    click.option(
+        "--pose-time",
+        type=SPAN,
+        help="When the pose is held, in seconds from the first sample.  [default: the still start]",
+    ),
+    click.option(
+        "--pose-elbow", type=float, metavar="DEG", help="The elbow's true flexion in the pose."
+    ),
+    click.option(
+        "--calibration-file",
+        "calibration_files",
+        multiple=True,
+        type=INPUT_FILE,
+        help="Take the pose from a separate recording; repeat for one file a sensor.",
+    ),
+    click.option(
+        "--forward",
+        metavar="AXIS",
+        help="The torso sensor's axis that points ahead in the pose, or another sensor's, as in "
+        "forearm:+x.  [default: +z]",
+    ),
+    click.option(
+        "--heading",
+        type=float,
+        metavar="DEG",
+        help="Instead of --forward: the direction faced in the pose, anticlockwise from the "
+        "files' X axis.",
+    ),
+    click.option(
+        "--refine-elbow/--no-refine-elbow",
+        default=None,
+        help="Fit the elbow's axes to the movement itself.",
+    ),
+)
+
+_dynamics_options = _stack(
+    click.option(
+        "--method",
+        type=_choice("adaptive", "paper"),
+        help="'paper' is Ketteringham 2014 as published.  [default: adaptive]",
+    ),
+    click.option(
+        "--base",
+        type=_choice("auto", "fixed", "measured"),
+        help="'auto' moves the trunk's base by measured accelerations, if any.  [default: auto]",
+    ),
+    click.option(
+        "--hold-torso/--no-hold-torso",
+        default=None,
+        help="Treat the torso as still, so that its sensor's wobble is not taken for tremor.",
+    ),
+    click.option("--band", type=SPAN, help="Tremor band in Hz.  [default: 2:8, the paper's]"),
+)
+
+# The command receives ``files`` and keyword settings: pass both to ``make_setup``.
+arm_options = _stack(
+    click.argument("files", nargs=-1, type=INPUT_FILE, metavar="FILE..."),
+    subject_options,
+    _reading_options,
+    _calibration_options,
+    _dynamics_options,
+)
