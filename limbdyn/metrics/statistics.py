@@ -1,0 +1,237 @@
+"""Rank tests between groups, with Holm's adjustment. All tests are two-sided; NaN is missing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from limbdyn.arrays import Floats
+from limbdyn.errors import InputError
+
+Method = Literal["auto", "asymptotic"]
+Family = Literal["pairs", "measures", "all"]
+_EXACT_UP_TO = 50
+
+
+@dataclass(frozen=True)
+class RankTest:
+    """``effect`` is the rank-biserial correlation, positive when the second sample is larger."""
+
+    name: str
+    statistic: float
+    p_value: float
+    n: int
+    effect: float = np.nan
+
+
+@dataclass(frozen=True)
+class GroupSummary:
+    n: int
+    mean: float
+    sd: float
+    median: float
+    lower_quartile: float
+    upper_quartile: float
+
+
+@dataclass(frozen=True)
+class PairTest:
+    first: str
+    second: str
+    test: RankTest
+    p_holm: float
+
+
+@dataclass(frozen=True)
+class GroupComparison:
+    """One measure in all groups. ``friedman`` needs the same people in three or more groups."""
+
+    groups: dict[str, GroupSummary]
+    kruskal_wallis: RankTest
+    friedman: RankTest | None
+    pairs: tuple[PairTest, ...]
+
+
+def holm(p_values: ArrayLike) -> Floats:
+    """Holm's step-down adjusted p-values, in the order given. NaN stays NaN and is not counted."""
+    p = np.asarray(p_values, float).ravel()
+    if np.any((p < 0) | (p > 1)):
+        raise InputError("A p-value lies outside 0 to 1.")
+    order = np.argsort(p)[: np.isfinite(p).sum()]
+    adjusted = np.full(len(p), np.nan)
+    adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1.0)
+
+
+def kruskal_wallis(*samples: ArrayLike) -> RankTest:
+    """Kruskal-Wallis H with its chi-squared p-value. NaN if fewer than two samples hold values."""
+    from scipy import stats
+
+    present = [values for values in map(_finite, samples) if len(values)]
+    name, n = "Kruskal-Wallis", sum(map(len, present))
+    if len(present) < 2:
+        return RankTest(name, np.nan, np.nan, n)
+    if np.ptp(np.concatenate(present)) == 0:
+        return RankTest(name, 0.0, 1.0, n)
+    h, p = stats.kruskal(*present)
+    return RankTest(name, float(h), float(p), n)
+
+
+def rank_sum(first: ArrayLike, second: ArrayLike, method: Method = "auto") -> RankTest:
+    """Wilcoxon rank-sum (Mann-Whitney) test; exact for untied samples of up to 50 each."""
+    from scipy import stats
+
+    a, b = _finite(first), _finite(second)
+    name, n = "Wilcoxon rank-sum", len(a) + len(b)
+    if not (len(a) and len(b)):
+        return RankTest(name, np.nan, np.nan, n)
+    distinct = len(np.unique(np.r_[a, b]))
+    if distinct == 1:
+        return RankTest(name, len(a) * len(b) / 2, 1.0, n, 0.0)
+    exact = method == "auto" and distinct == n and max(len(a), len(b)) <= _EXACT_UP_TO
+    u, p = stats.mannwhitneyu(a, b, method="exact" if exact else "asymptotic")
+    return RankTest(name, float(u), float(p), n, float(1 - 2 * u / (len(a) * len(b))))
+
+
+def signed_rank(first: ArrayLike, second: ArrayLike, method: Method = "auto") -> RankTest:
+    """Wilcoxon signed-rank test of complete pairs; exact for small samples. Zeros are dropped.
+
+    ``asymptotic`` is the normal approximation without a continuity correction.
+    """
+    from scipy import stats
+
+    a, b = np.asarray(first, float).ravel(), np.asarray(second, float).ravel()
+    if len(a) != len(b):
+        raise InputError(f"A paired test needs equal samples, but got {len(a)} and {len(b)}.")
+    change = _finite(b - a)
+    name, n = "Wilcoxon signed-rank", len(change)
+    if not change.any():
+        return RankTest(name, 0.0, 1.0, n, 0.0) if n else RankTest(name, np.nan, np.nan, 0)
+    # Differences that are equal on paper must tie, whatever the subtraction rounded them to.
+    change = np.round(change / np.abs(change).max(), 10)
+    change = change[change != 0]
+    ranks = stats.rankdata(np.abs(change))
+    effect = float(ranks @ np.sign(change) / ranks.sum())
+    w, p = stats.wilcoxon(change, method=method)
+    return RankTest(name, float(w), float(p), n, effect)
+
+
+def compare_groups(
+    values: ArrayLike,
+    groups: Sequence[str],
+    subjects: Sequence[str] | None = None,
+    *,
+    reference: str | None = None,
+) -> GroupComparison:
+    """Compare one measure between groups: Kruskal-Wallis, then pairs with Holm's adjustment.
+
+    ``values``, ``groups`` and ``subjects`` are columns of one table. With ``subjects``, a person's
+    repeats in a group are averaged, and two groups that share people get the paired test on those
+    people. With ``reference``, only that group is set against each of the others.
+    """
+    by_group = _by_group(values, groups, subjects)
+    if len(by_group) < 2:
+        raise InputError(f"A comparison needs two groups or more, but found {list(by_group)}.")
+    if reference is not None and reference not in by_group:
+        raise InputError(f"No group is called {reference!r}. Choose from {', '.join(by_group)}.")
+    names = (
+        list(combinations(by_group, 2))
+        if reference is None
+        else [(reference, other) for other in by_group if other != reference]
+    )
+    tests = [_test_pair(by_group[a], by_group[b]) for a, b in names]
+    adjusted = holm([test.p_value for test in tests])
+    samples = {name: _finite(list(people.values())) for name, people in by_group.items()}
+    return GroupComparison(
+        {name: _summarise(sample) for name, sample in samples.items()},
+        kruskal_wallis(*samples.values()),
+        _friedman(list(by_group.values())),
+        tuple(
+            PairTest(a, b, test, float(p))
+            for (a, b), test, p in zip(names, tests, adjusted, strict=True)
+        ),
+    )
+
+
+def compare_measures(
+    measures: Mapping[str, ArrayLike],
+    groups: Sequence[str],
+    subjects: Sequence[str] | None = None,
+    *,
+    reference: str | None = None,
+    family: Family = "pairs",
+) -> dict[str, GroupComparison]:
+    """:func:`compare_groups` for several measures.
+
+    Holm's ``family`` is the pairs of one measure, the measures of one pair, or all tests.
+    """
+    found = {
+        name: compare_groups(values, groups, subjects, reference=reference)
+        for name, values in measures.items()
+    }
+    if family == "pairs" or not found:
+        return found
+    p = np.array([[pair.test.p_value for pair in one.pairs] for one in found.values()])
+    p = holm(p).reshape(p.shape) if family == "all" else np.apply_along_axis(holm, 0, p)
+    return {
+        name: replace(
+            one,
+            pairs=tuple(replace(t, p_holm=float(q)) for t, q in zip(one.pairs, row, strict=True)),
+        )
+        for (name, one), row in zip(found.items(), p, strict=True)
+    }
+
+
+def _finite(values: ArrayLike) -> Floats:
+    array = np.asarray(values, float).ravel()
+    return array[np.isfinite(array)]
+
+
+def _by_group(
+    values: ArrayLike, groups: Sequence[str], subjects: Sequence[str] | None
+) -> dict[str, dict[object, float]]:
+    numbers = np.asarray(values, float).ravel()
+    if len(groups) != len(numbers) or (subjects is not None and len(subjects) != len(numbers)):
+        raise InputError("Values, groups and subjects must have one entry for each row.")
+    repeats: dict[str, dict[object, list[float]]] = {}
+    for row, (value, group) in enumerate(zip(numbers, groups, strict=True)):
+        person = subjects[row] if subjects is not None and subjects[row] != "" else (row,)
+        repeats.setdefault(str(group), {}).setdefault(person, []).append(value)
+    return {
+        group: {
+            person: float(_finite(own).mean()) if np.isfinite(own).any() else np.nan
+            for person, own in people.items()
+        }
+        for group, people in repeats.items()
+    }
+
+
+def _test_pair(a: dict[object, float], b: dict[object, float]) -> RankTest:
+    shared = [person for person in a if person in b]
+    if shared:
+        return signed_rank([a[person] for person in shared], [b[person] for person in shared])
+    return rank_sum(list(a.values()), list(b.values()))
+
+
+def _friedman(groups: list[dict[object, float]]) -> RankTest | None:
+    from scipy import stats
+
+    table = np.array([[group.get(person, np.nan) for group in groups] for person in groups[0]])
+    table = table[np.isfinite(table).all(axis=1)]
+    if len(groups) < 3 or len(table) < 2:
+        return None
+    if not np.ptp(table, axis=1).any():
+        return RankTest("Friedman", 0.0, 1.0, len(table))
+    statistic, p = stats.friedmanchisquare(*table.T)
+    return RankTest("Friedman", float(statistic), float(p), len(table))
+
+
+def _summarise(values: Floats) -> GroupSummary:
+    if not len(values):
+        return GroupSummary(0, *[np.nan] * 5)
+    low, median, high = map(float, np.percentile(values, [25, 50, 75]))
+    sd = float(values.std(ddof=1)) if len(values) > 1 else np.nan
+    return GroupSummary(len(values), float(values.mean()), sd, median, low, high)
