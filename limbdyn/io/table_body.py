@@ -1,0 +1,109 @@
+"""The rows of a table as a polars frame, with each row's line number in a last column."""
+
+import re
+from pathlib import Path
+
+import polars as pl
+
+from limbdyn.errors import InputError
+from limbdyn.io.table_layout import SINGLE, SPACES, Layout, split
+
+LINE = "line"
+_COMMENT = r"^(#|//|%)"
+
+
+def read_clean(path: Path, layout: Layout) -> pl.DataFrame | None:
+    """Parse the numeric columns while reading. None if any cell needs a closer look."""
+    if layout.separator == SPACES or 0 not in layout.numeric:
+        return None
+    schema = {str(i): pl.Float64 if i in layout.numeric else pl.String for i in range(layout.width)}
+    try:
+        frame = pl.read_csv(
+            path.resolve(),
+            has_header=False,
+            separator=layout.separator,
+            skip_lines=layout.skip_lines,
+            schema=schema,
+            decimal_comma=layout.mark == "," and layout.separator != ",",
+            glob=False,
+        )
+    except pl.exceptions.PolarsError:
+        return None
+    return _without_empty_rows(frame, layout)
+
+
+def read_strings(text: str, layout: Layout, path: Path) -> pl.DataFrame:
+    """Every cell as trimmed text. Empty rows, comments and repeats of the header are dropped."""
+    body = "".join(text.split("\n", layout.skip_lines)[layout.skip_lines :])
+    rows = _split_rows(body, layout.separator, path)
+    width = max(layout.width, int(rows.list.len().max() or 0))  # type: ignore[arg-type]
+    if width > 2 * layout.width + 100:
+        raise InputError(
+            f"{path}, line {layout.skip_lines + 1 + (rows.list.len().arg_max() or 0)}: {width} "
+            f"cells stand in a table of {layout.width} columns. Mend or remove the line."
+        )
+    columns = [pl.first().list.get(i, null_on_oob=True).alias(str(i)) for i in range(width)]
+    frame = _without_empty_rows(rows.to_frame().select(columns), layout)
+    first = pl.col("0").fill_null("")
+    comment = first.str.contains(_COMMENT) & (first.str.to_uppercase() != "#N/A")
+    if 0 not in layout.numeric and width > 1:
+        comment &= pl.col(str(width - 1)).is_null()
+    repeats = [pl.col(str(i)).eq_missing(name) for i, name in enumerate(layout.header) if name]
+    frame = frame.filter(~comment & ~(pl.all_horizontal(repeats) if repeats else pl.lit(False)))
+    if layout.separator == SPACES:
+        _refuse_short_rows(frame, path)
+    return frame
+
+
+def _split_rows(body: str, separator: str, path: Path) -> pl.Series:
+    lines = pl.Series([body]).str.split("\n").explode()
+    if '"' in body or (separator == SPACES and "'" in body):
+        whole = _join_quoted(lines.to_list(), separator, path)
+        return pl.Series([split(line, separator) for line in whole], dtype=pl.List(pl.String))
+    if separator == SPACES:
+        lines = lines.str.replace_all(_COMMENT + ".*|\\s#.*", "")
+        return lines.str.extract_all(r"\S+")
+    return lines.str.split(separator)
+
+
+def _join_quoted(lines: list[str], separator: str, path: Path) -> list[str]:
+    """Join a cell that runs over several lines, leaving empty lines to keep the numbering."""
+    mark = re.escape(separator[0])
+    unclosed = re.compile(rf'(?:^|{mark}) ?"(?:[^"]|"")*+$')
+    opened = None
+    for number, line in enumerate(lines):
+        odd = line.count('"') % 2
+        if opened is not None:
+            lines[opened], lines[number] = f"{lines[opened]} {line}", ""
+            if odd:
+                opened = None
+            elif number - opened > 50:
+                break
+        elif odd and separator != SINGLE and unclosed.search(line):
+            opened = number
+    if opened is not None:
+        raise InputError(
+            f"{path}: a quotation mark in row {opened + 1} is never closed. Close or remove it."
+        )
+    return lines
+
+
+def _without_empty_rows(frame: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    frame = frame.with_columns(
+        pl.col(pl.String).str.strip_chars().replace("", None),
+        (pl.int_range(pl.len(), dtype=pl.UInt32) + layout.skip_lines + 1).alias(LINE),
+    )
+    if not frame.to_series().null_count():
+        return frame
+    return frame.filter(pl.any_horizontal(pl.exclude(LINE).is_not_null()))
+
+
+def _refuse_short_rows(frame: pl.DataFrame, path: Path) -> None:
+    """Between runs of spaces, nothing tells which cell of a short row is the absent one."""
+    last = frame.to_series(frame.width - 2).is_null()
+    if last[:-1].any() and not last.all():
+        odd = last if last.sum() < len(last) / 2 else ~last
+        raise InputError(
+            f"{path}, line {frame[LINE][odd.arg_true()[0]]} has another number of cells than the "
+            "rest. Write NaN for a missing value, or separate the cells with commas."
+        )

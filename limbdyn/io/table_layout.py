@@ -1,0 +1,196 @@
+"""Finding a table in the first lines of a file: its separator, header, units and first row."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import polars as pl
+
+from limbdyn.errors import InputError
+from limbdyn.io.cells import Mark, decimal_mark, is_missing, is_number, is_unit
+
+MAX_COLUMNS = 5000
+SPACES = "  "  # Any run of spaces and tabs is one separator.
+SINGLE = "\x1f"  # A separator that no file holds: the table has one column.
+COMMENTS = ("#", "//", "%")
+_SAMPLE_LINES = 400
+_WORD = re.compile(r"\"([^\"]*)\"|'([^']*)'(?!\S)|(\S+(?: [(\[][^)\]]{0,20}[)\]])?)")
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    preamble: tuple[str, ...]
+    header: tuple[str, ...]
+    units: tuple[str, ...]
+    skip_lines: int
+    width: int
+    numeric: frozenset[int]
+    mark: Mark | None
+
+
+def split(line: str, separator: str) -> Row:
+    """The trimmed cells of one line."""
+    if separator == SPACES:
+        return ["".join(groups) for groups in _WORD.findall(line)]
+    cells = line.split(separator)
+    if '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=separator != " "))
+    return [cell.strip() for cell in cells]
+
+
+def find_layout(head: str, name: str, separator: str | None = None) -> Layout:
+    lines = head.split("\n", _SAMPLE_LINES * 5)[: _SAMPLE_LINES * 5]
+    declared = re.fullmatch(r'"?sep=([\t -~])"?[,;\t ]*', lines[0], re.I)
+    used = [
+        i
+        for i, line in enumerate(lines)
+        if line.strip(' \t,;"') and not _is_comment(line) and not (declared and i == 0)
+    ][:_SAMPLE_LINES]
+    if not used:
+        raise InputError(f"{name} holds no rows of data. Check that it is the right file.")
+    sample = [lines[i] for i in used]
+    separator = separator or (declared[1] if declared else _find_separator(sample, name))
+    rows = [split(line, separator) for line in sample]
+    if max(map(len, rows)) > MAX_COLUMNS:
+        raise InputError(
+            f"{name} has more than {MAX_COLUMNS} columns. Put each sample in a row of its own."
+        )
+    numeric = _numeric_columns(rows)
+    at, start = _find_header(rows, numeric)
+    header = [] if at is None else rows[at]
+    top = used[start if at is None else at]
+    if at is None:
+        top, header = _commented_header(lines, top, rows[start], separator)
+    body = rows[start:]
+    return Layout(
+        separator=separator,
+        preamble=tuple(line for line in lines[bool(declared) : top] if line.strip(" \t,;")),
+        header=tuple(header),
+        units=tuple(rows[start - 1]) if at is not None and start - at > 1 else (),
+        skip_lines=used[start] if at is None else used[start - 1] + 1,
+        width=max(map(len, [header, *body])),
+        numeric=numeric,
+        mark=_find_mark(body, separator),
+    )
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' "').startswith(COMMENTS) and not line.upper().startswith("#N/A")
+
+
+def _tail(items: list) -> list:
+    """Rows that are data, whatever stands above the table."""
+    return items[max(len(items) // 2, len(items) - 40) :]
+
+
+def _find_separator(lines: list[str], name: str) -> str:
+    tail = _tail(lines)
+
+    def splits(separator: str) -> bool:
+        return sum(len(split(line, separator)) > 1 for line in tail) >= len(tail) / 2
+
+    words = [split(line, SPACES) for line in tail]
+    spaced = sum(len(row) > 1 and all(map(is_number, row)) for row in words) > len(tail) / 2
+    for separator in "\t;|":
+        padding = separator == "\t" and all(re.search(r"[,;]\t", line) for line in tail)
+        if splits(separator) and not padding:
+            uneven = len({len(split(line, "\t")) for line in tail}) > 1 or any(
+                re.search(r"\d +[-\d]", line) for line in tail
+            )
+            aligned = spaced and uneven and len(set(map(len, words))) == 1
+            return SPACES if separator == "\t" and aligned else separator
+    if splits(",") and not spaced:
+        return SINGLE if _is_one_decimal_column(lines, name) else ","
+    if not splits(SPACES) or not any(is_number(word) for row in words for word in row):
+        return SINGLE
+    # Xsens writes an empty field as one more space.
+    counts = {len(line.rstrip().split(" ")) for line in tail}
+    headers = [len(split(line, SPACES)) for line in lines if line[0].isalpha()]
+    return " " if len(counts) == 1 and min(map(len, words)) < min(counts) in headers else SPACES
+
+
+def _is_one_decimal_column(lines: list[str], name: str) -> bool:
+    """Whether lines such as ``1,05`` hold one number each, not two."""
+    pairs = [re.fullmatch(r"\s*[-+]?\d+(?:,(\d+(?:[eE][-+]?\d+)?))?\s*", line) for line in lines]
+    if sum(map(bool, _tail(pairs))) < 0.9 * len(_tail(pairs)):
+        return False
+    first = next(i for i, pair in enumerate(pairs) if pair)
+    if first and len(split(lines[first - 1], ",")) == 2:
+        return False
+    if first or any(pair and re.match(r"0\d", pair[1] or "") for pair in pairs):
+        return True
+    raise InputError(
+        f"{name}: {lines[0].strip()!r} may be one number with a decimal comma, or two numbers. "
+        "Add a header row that names the columns."
+    )
+
+
+def _numeric_columns(rows: list[Row]) -> frozenset[int]:
+    votes: Counter[int] = Counter()
+    for row in _tail(rows):
+        for column, cell in enumerate(row):
+            votes[column] += 0 if is_missing(cell) else 2 if is_number(cell) else -1
+    return frozenset(column for column, vote in votes.items() if vote > 0)
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row))
+
+
+def _find_header(rows: list[Row], numeric: frozenset[int]) -> tuple[int | None, int]:
+    """The header's row, if there is one, and the first row of data."""
+    typical = sorted(map(_filled, _tail(rows)))[len(_tail(rows)) // 2]
+    if not numeric:
+        at = next(i for i, row in enumerate(rows) if _filled(row) >= typical)
+        return at, at + 1
+
+    def counts(row: Row) -> tuple[int, int]:
+        cells = [c for i, c in enumerate(row) if i in numeric and not is_missing(c)]
+        numbers = sum(map(is_number, cells))
+        return numbers, len(cells) - numbers
+
+    def is_names(row: Row) -> bool:
+        numbers, words = counts(row)
+        return words > numbers and _filled(row) > typical / 2 and not row[0].endswith(":")
+
+    def is_data(row: Row) -> bool:
+        numbers, words = counts(row)
+        return numbers > words and _filled(row) > typical / 2
+
+    data = [i for i, row in enumerate(rows) if is_data(row)]
+    first = data[0] if data else len(rows) - 1
+    above = [i for i in range(first) if is_names(rows[i])]
+    if not above and 0 not in numeric:
+        # Lines such as "Age,61" above the header look like data.
+        above = [i for i in range(first, min(first + 12, len(rows) - 1)) if is_names(rows[i])][:1]
+    if not above:
+        return None, next(i for i, row in enumerate(rows) if i == first or is_number(row[0]))
+    at = above[-1]
+    units = all(is_unit(cell) or is_missing(cell) for cell in rows[at])
+    if units and at - 1 in above and _filled(rows[at - 1]) >= _filled(rows[at]):
+        return at - 1, at + 1
+    # A units row that is mostly blank, as under quaternions, did not count as names.
+    below = rows[at + 1] if at + 1 < first else ["0"]
+    return at, at + 1 + all(is_missing(c) or (is_unit(c) and c != "1") for c in below)
+
+
+def _commented_header(lines: list[str], top: int, first: Row, separator: str) -> tuple[int, Row]:
+    """numpy and gnuplot put the header behind a comment sign."""
+    if top and _is_comment(lines[top - 1]):
+        line = lines[top - 1].strip()
+        names = split(line.lstrip("#/% ") if line[1:2] != separator else line, separator)
+        if len(names) == len(first) and not any(map(is_number, names)):
+            return top - 1, names
+    return top, []
+
+
+def _find_mark(body: list[Row], separator: str) -> Mark | None:
+    cells = [cell for row in body[:20] + body[-20:] for cell in row]
+    proved = decimal_mark(pl.Series(cells, dtype=pl.String))
+    if proved is None and separator == ";" and not any("." in cell for cell in cells):
+        return ","
+    return proved

@@ -1,0 +1,208 @@
+"""The one reader of users' tables: CSV, TSV, columns between spaces, and xlsx.
+
+A large clean file goes straight through polars as numbers. Any other is held as text, and a column
+becomes numbers when it is asked for, so that an error can name the line and the value.
+"""
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from limbdyn.arrays import Floats
+from limbdyn.errors import InputError
+from limbdyn.io import cells as cell
+from limbdyn.io.output import PathLike
+from limbdyn.io.table_body import LINE, read_clean, read_strings
+from limbdyn.io.table_layout import Layout, find_layout
+from limbdyn.io.text import HEAD_BYTES, encoding_of, read_bytes, read_head, read_text, shown
+from limbdyn.io.workbook import ZIP_MARK, workbook_text
+
+Column = str | int
+
+
+class Table:
+    """Rows under named columns. Without a header the names are ``column 1``, ``column 2``...
+
+    A column is given by name, in any letter case and spacing, or by its index from 0.
+    ``preamble`` holds the lines above the header.
+    """
+
+    def __init__(
+        self, path: Path, layout: Layout, text: str | None, warnings: tuple[str, ...]
+    ) -> None:
+        self.path = path
+        self.separator = layout.separator
+        self.preamble = layout.preamble
+        self.has_header = bool(layout.header)
+        self.warnings = warnings
+        self._layout = layout
+        self._text = text
+        clean = read_clean(path, layout) if text is None else None
+        self._frame = self._strings if clean is None else clean
+        self.columns = self._name_columns()
+
+    def __len__(self) -> int:
+        return self._frame.height
+
+    def find(self, *names: str, any_unit: bool = False) -> str | None:
+        """The column with the first of these names that is present.
+
+        With ``any_unit``, ``time`` also finds ``Time (ms)``: then ask :meth:`unit`.
+        """
+        for name in names:
+            if found := self._matches(name, any_unit):
+                return self.columns[found[0]]
+        return None
+
+    def unit(self, column: Column) -> str:
+        """The unit in brackets after a column's name or in a row under it, or else ``""``."""
+        index = self.index(column)
+        below = "".join(self._layout.units[index : index + 1]).strip("()[] ")
+        return cell.split_unit(self.columns[index])[1] or ("" if cell.is_missing(below) else below)
+
+    def index(self, column: Column) -> int:
+        if not isinstance(column, str):
+            if 0 <= column < len(self.columns):
+                return column
+            raise InputError(
+                f"{self.path} has no column {column + 1}. Choose from 1 to {len(self.columns)}."
+            )
+        found = self._matches(column, any_unit=False)
+        if not found:
+            raise InputError(f"{self.path} has no column {shown(column)}. {self.listing()}")
+        if len(found) > 1:
+            raise InputError(
+                f"{self.path}: columns {found[0] + 1} and {found[1] + 1} are both named "
+                f"{shown(column)}. Rename one."
+            )
+        return found[0]
+
+    def listing(self) -> str:
+        """A sentence that names the columns, for messages."""
+        more = f" and {len(self.columns) - 24} more" if len(self.columns) > 24 else ""
+        return f"Its columns are {', '.join(map(shown, self.columns[:24]))}{more}."
+
+    def numbers(self, column: Column) -> Floats:
+        """A column as floats. Blanks, ``NA`` and the like, and infinities are NaN."""
+        return self.matrix([column])[:, 0]
+
+    def matrix(self, columns: Sequence[Column]) -> Floats:
+        """Several columns as (rows, columns) floats, stored column by column."""
+        values = np.empty((len(self), len(columns)), order="F")
+        for target, column in zip(values.T, columns, strict=True):
+            start = 0
+            for chunk in self._floats(self.index(column)).get_chunks():
+                target[start : start + len(chunk)] = chunk.to_numpy()
+                start += len(chunk)
+            target[np.isinf(target)] = np.nan
+        return values
+
+    def text(self, column: Column) -> list[str]:
+        """A column's trimmed cells as they were written."""
+        return self.strings(column).fill_null("").to_list()
+
+    def strings(self, column: Column) -> pl.Series:
+        """As :meth:`text`, but as a polars series with nulls for empty cells."""
+        index = self.index(column)
+        held = self._frame.to_series(index)
+        return held if held.dtype == pl.String else self._strings.to_series(index)
+
+    def is_numeric(self, column: Column) -> bool:
+        """Whether a column's first rows are mostly numbers."""
+        return self.index(column) in self._layout.numeric
+
+    def line(self, row: int) -> int:
+        """The line of the file, counted from 1, that holds a row."""
+        return int(self._frame[LINE][int(row)])
+
+    @cached_property
+    def _strings(self) -> pl.DataFrame:
+        text, self._text = read_text(self.path) if self._text is None else self._text, None
+        return read_strings(text, self._layout, self.path)
+
+    @cached_property
+    def _keys(self) -> list[tuple[str, str]]:
+        return [(cell.key(name), cell.key(cell.split_unit(name)[0])) for name in self.columns]
+
+    def _matches(self, name: str, any_unit: bool) -> list[int]:
+        wanted = cell.key(name) or None
+        return (
+            [i for i, column in enumerate(self.columns) if column == name]
+            or [i for i, keys in enumerate(self._keys) if keys[0] == wanted]
+            or [i for i, keys in enumerate(self._keys) if any_unit and keys[1] == wanted]
+        )
+
+    def _name_columns(self) -> tuple[str, ...]:
+        header = self._layout.header
+        filled = [s.null_count() < len(self) for s in self._frame.drop(LINE).get_columns()]
+        names = [*header, *[""] * (len(filled) - len(header))]
+        while names and not names[-1] and not filled[len(names) - 1]:
+            names.pop()
+        if header and len(names) > len(header):
+            row = self._frame.to_series(len(names) - 1).is_not_null().arg_true()[0]
+            raise InputError(
+                f"{self.path}, line {self.line(row)}: {len(names)} cells stand under "
+                f"{len(header)} names. Name every column; if commas are both decimal marks and "
+                "separators, save the file with semicolons."
+            )
+        return tuple(name or f"column {i + 1}" for i, name in enumerate(names))
+
+    def _floats(self, index: int) -> pl.Series:
+        held = self._frame.to_series(index)
+        if held.dtype == pl.Float64:
+            return held
+        values = held.cast(pl.Float64, strict=False)
+        if values.null_count() == held.null_count() and self._layout.mark != ",":
+            return values
+        present = ~held.str.to_lowercase().is_in(cell.MISSING).fill_null(True)
+        tidy = cell.tidy_numbers(held)
+        mark = cell.decimal_mark(tidy) or self._layout.mark
+        if mark is None and (doubtful := tidy.str.contains(r"^[-+]?\d+,\d+$")).any():
+            raise self._refusal(
+                index, doubtful, "may have a decimal or a thousands comma. Use a decimal point"
+            )
+        values = cell.parse_numbers(tidy, mark or ".")
+        if (bad := present & values.is_null()).any():
+            raise self._refusal(index, bad, "is not a number. Correct it, or leave the cell empty")
+        if mark is not None and (mixed := _mixed_marks(tidy, values, mark)).any():
+            raise self._refusal(index, mixed, "has another decimal mark than the rest. Use one")
+        return values
+
+    def _refusal(self, index: int, where: pl.Series, reason: str) -> InputError:
+        row = where.arg_true()[0]
+        return InputError(
+            f"{self.path}, line {self.line(row)}, column {shown(self.columns[index])}: "
+            f"{shown(self._frame.to_series(index)[row])} {reason}."
+        )
+
+
+def _mixed_marks(texts: pl.Series, values: pl.Series, mark: str) -> pl.Series:
+    """Cells such as ``1,234`` whose reading as thousands nothing else in the column supports."""
+    other = re.escape("," if mark == "." else ".")
+    doubtful = texts.str.contains(rf"^[-+]?\d+{other}\d+$").fill_null(False)
+    return doubtful & (not (values.filter(~doubtful).abs() >= 100).any())
+
+
+def read_table(path: PathLike) -> Table:
+    """Read a table, whatever its encoding, separator, decimal mark, title lines and empty rows."""
+    path = Path(path)
+    raw = read_bytes(path, HEAD_BYTES)
+    if raw.startswith(ZIP_MARK):
+        sheet, notes = workbook_text(path)
+        return Table(path, find_layout(sheet, str(path), "\t"), sheet, notes)
+    head = read_head(path)
+    layout = find_layout(head, str(path))
+    encoding = encoding_of(raw, whole=len(raw) < HEAD_BYTES)
+    warnings = []
+    if encoding == "cp1252" and not head.split("\n", layout.skip_lines)[-1].isascii():
+        warnings.append(
+            f"{path.name} is not UTF-8 and was read as Windows-1252. If names look wrong, save "
+            "it as UTF-8."
+        )
+    direct = encoding == "utf-8" and raw.count(b"\r") <= raw.count(b"\r\n") + 1
+    text = None if direct and len(raw) == HEAD_BYTES else read_text(path)
+    return Table(path, layout, text, tuple(warnings))
