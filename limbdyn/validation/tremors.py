@@ -1,0 +1,216 @@
+"""Synthetic tremor: one wandering oscillator that drives several axes."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+
+import numpy as np
+
+from limbdyn.arrays import Floats
+from limbdyn.errors import InputError
+from limbdyn.models.axes import AXES, axis_index
+from limbdyn.validation.curves import Curve, keyframes, ramp, sample, wander
+from limbdyn.validation.settings import require_choice, require_range
+from limbdyn.validation.tasks import Plan
+
+# A component above this share of the sampling rate would fold back into the recording.
+_HIGHEST_SHARE = 0.4
+_FREQUENCY_STEP_S, _JITTER_STEP_S, _AMPLITUDE_STEP_S, _PHASE_STEP_S = 2.0, 0.12, 1.0, 1.5
+_BURST_RAMP_S = 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tremor:
+    """Settings left at None take the value that is typical of the ``kind``.
+
+    ``amplitude_deg`` is the fundamental's peak on the largest axis, where the task brings the
+    tremor out most. ``axes`` gives each axis's relative size; a negative one is in antiphase.
+    ``wander_hz`` and ``jitter_hz`` are the SDs of the frequency's slow and cycle-to-cycle changes,
+    and ``amplitude_wander`` that of the envelope's logarithm. ``harmonics`` are the sizes of the
+    second, third and so on. ``coupling`` is each axis's correlation with the largest, once its
+    lag is undone. ``bursts_s`` is the mean length of a burst, then of a pause.
+    """
+
+    kind: str = "intention"
+    frequency_hz: float | None = None
+    amplitude_deg: float | None = None
+    axes: Mapping[str, float] | None = None
+    wander_hz: float | None = None
+    jitter_hz: float | None = None
+    amplitude_wander: float | None = None
+    harmonics: tuple[float, ...] | None = None
+    coupling: float | None = None
+    lags_ms: Mapping[str, float] = field(default_factory=dict)
+    bursts_s: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("--tremor", self.kind, _EXPRESSION)
+        require_range("--frequency", self.frequency_hz, 1, 20, "Hz")
+        require_range("--amplitude", self.amplitude_deg, 0, 30, "degrees")
+        require_range("--wander", self.wander_hz, 0, 2, "Hz")
+        require_range("--jitter", self.jitter_hz, 0, 2, "Hz")
+        require_range("--amplitude-wander", self.amplitude_wander, 0, 1)
+        require_range("--coupling", self.coupling, 0, 1)
+        for size in self.harmonics or ():
+            require_range("--harmonics", size, 0, 1)
+        for length in self.bursts_s or ():
+            require_range("--bursts", length, 1, 3600, "s")
+        if self.bursts_s is not None and len(self.bursts_s) != 2:
+            raise InputError("--bursts takes two lengths in seconds: a burst's, then a pause's.")
+        object.__setattr__(self, "lags_ms", _by_axis("--lag", self.lags_ms, 1000, "ms"))
+        if self.axes is not None:
+            object.__setattr__(self, "axes", _by_axis("--axes", self.axes, 100, ""))
+            if not any(self.axes.values()):
+                raise InputError("--axes needs an axis whose size is not 0. Or use --tremor none.")
+
+
+def _by_axis(flag: str, values: Mapping[str, float], most: float, unit: str) -> dict[str, float]:
+    for value in values.values():
+        require_range(flag, value, -most, most, unit)
+    return {AXES[axis_index(axis)]: value for axis, value in values.items()}
+
+
+# How strongly each kind shows in each state of the arm.
+_EXPRESSION = {
+    "parkinson": {"resting": 1.0, "holding": 0.5, "moving": 0.15, "on_target": 0.3},
+    "essential": {"resting": 0.1, "holding": 0.8, "moving": 0.9, "on_target": 1.0},
+    "intention": {"resting": 0.05, "holding": 0.35, "moving": 0.3, "on_target": 1.0},
+    "physiological": {"resting": 0.3, "holding": 1.0, "moving": 1.0, "on_target": 1.0},
+}
+# Sources and assumptions: docs/synthetic-data.md.
+TYPICAL = {
+    "parkinson": Tremor(
+        kind="parkinson", frequency_hz=5.0, amplitude_deg=6.0, wander_hz=0.15, jitter_hz=0.15,
+        amplitude_wander=0.25, harmonics=(0.12, 0.02), coupling=0.9,
+        axes={"YLA": 1.0, "XHa": 0.6, "ZHa": 0.2, "ZLA": 0.12, "XUA": 0.08, "ZUA": 0.03,
+              "YUA": 0.02},
+    ),
+    "essential": Tremor(
+        kind="essential", frequency_hz=6.0, amplitude_deg=3.0, wander_hz=0.25, jitter_hz=0.4,
+        amplitude_wander=0.3, harmonics=(0.05,), coupling=0.8,
+        axes={"XHa": 1.0, "YLA": 0.9, "XUA": 0.3, "ZHa": 0.3, "ZLA": 0.2, "ZUA": 0.1, "YUA": 0.06},
+    ),
+    "intention": Tremor(
+        kind="intention", frequency_hz=3.5, amplitude_deg=4.0, wander_hz=0.25, jitter_hz=0.25,
+        amplitude_wander=0.25, harmonics=(0.08,), coupling=0.85,
+        axes={"ZHa": 1.0, "XHa": 0.8, "YLA": 0.8, "ZLA": 0.6, "XUA": 0.4, "ZUA": -0.3,
+              "YUA": 0.15},
+    ),
+    "physiological": Tremor(
+        kind="physiological", frequency_hz=9.0, amplitude_deg=0.05, wander_hz=0.5, jitter_hz=0.8,
+        amplitude_wander=0.4, harmonics=(0.02,), coupling=0.3,
+        axes={"XHa": 1.0, "ZHa": 0.5, "YLA": 0.5, "ZLA": 0.15, "XUA": 0.1, "ZUA": 0.05,
+              "YUA": 0.05},
+    ),
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Oscillation:
+    """Tremor of a right arm. ``frequency_hz`` (n,) is the largest axis's, instant by instant.
+
+    ``envelope`` (n, 15) is the fundamental's peak, in the unit of ``angles``: radians.
+    """
+
+    angles: Curve
+    frequency_hz: Floats
+    envelope: Floats
+
+
+def resolve(tremor: Tremor, plan: Plan, rate_hz: float) -> tuple[Tremor, tuple[str, ...]]:
+    """The tremor with every default filled in, and warnings about what the rate cannot hold."""
+    given = {f.name: v for f in fields(tremor) if (v := getattr(tremor, f.name)) is not None}
+    typical = TYPICAL[tremor.kind]
+    size = (typical.amplitude_deg or 0) * _expression(tremor, plan).max()
+    full = replace(typical, **{"amplitude_deg": round(float(size), 6), **given})
+    frequency, slow, fast = full.frequency_hz or 0, full.wander_hz or 0, full.jitter_hz or 0
+    if absent := full.lags_ms.keys() - (full.axes or {}).keys():
+        raise InputError(f"{min(absent)} has a lag but no tremor. Add it to --axes.")
+    if 2.8 * (slow + fast) >= frequency:
+        raise InputError(
+            f"A wander of {slow:g} Hz and a jitter of {fast:g} Hz could stop a {frequency:g} Hz "
+            "tremor. Lower --wander and --jitter."
+        )
+    highest = frequency + 2 * math.hypot(slow, fast)
+    orders = int(_HIGHEST_SHARE * rate_hz / highest)
+    if orders < 1:
+        raise InputError(
+            f"{rate_hz:g} Hz is too slow to record a {frequency:g} Hz tremor. "
+            f"Give --rate {math.ceil(highest / _HIGHEST_SHARE)} or more."
+        )
+    harmonics = tuple(full.harmonics or ())
+    warning = (
+        f"Harmonics from number {orders + 1} up are left out: {rate_hz:g} Hz would alias them."
+    )
+    dropped = any(harmonics[orders - 1 :])
+    return replace(full, harmonics=harmonics[: orders - 1]), (warning,) if dropped else ()
+
+
+def oscillate(tremor: Tremor, plan: Plan, time: Floats, rng: np.random.Generator) -> Oscillation:
+    """The motion of a tremor that :func:`resolve` has completed."""
+    duration = plan.times[-1]
+    # A stream for each part, so that changing one setting leaves the other parts as they were.
+    slow, fast, size, bursts, start, *own = rng.spawn(5 + len(AXES))
+    drifts = [
+        (wander(stream, duration, step).antiderivative(), sd or 0.0)
+        for stream, step, sd in (
+            (slow, _FREQUENCY_STEP_S, tremor.wander_hz),
+            (fast, _JITTER_STEP_S, tremor.jitter_hz),
+        )
+    ]
+    log_size, spread = wander(size, duration, _AMPLITUDE_STEP_S), tremor.amplitude_wander or 0.0
+    gate = _burst_gate(tremor.bursts_s, duration, bursts)
+    expression = _expression(tremor, plan)
+    offsets = start.uniform(0, 2 * np.pi, 1 + len(tremor.harmonics or ()))
+
+    def source(at: Floats) -> tuple[Curve, Curve]:
+        cycles = ramp(at, tremor.frequency_hz or 0.0)
+        for drift, sd in drifts:
+            cycles += sample(drift, at) * sd
+        # Less the variance, so that the envelope's RMS stays as set.
+        envelope = (sample(log_size, at) * spread + -(spread**2)).exp() * keyframes(at, *gate)
+        shown = keyframes(at, plan.state_times, expression / expression.max())
+        return cycles * (2 * np.pi), envelope * shown * math.radians(tremor.amplitude_deg or 0.0)
+
+    weights = {axis: weight for axis, weight in (tremor.axes or {}).items() if weight}
+    leader = max(weights, key=lambda axis: abs(weights[axis]))
+    lags = {axis: tremor.lags_ms.get(axis, 0.0) for axis in weights}
+    sources = {lag: source(time - lag / 1000) for lag in set(lags.values())}
+    # A phase that strays by this SD keeps the wanted correlation: E[cos] = exp(−SD²/2).
+    stray = math.sqrt(-2 * math.log(max(tremor.coupling or 0.0, 1e-3)))
+    columns = np.zeros((4, len(AXES), len(time)))
+    for axis, weight in weights.items():
+        index = axis_index(axis)
+        phase, envelope = sources[lags[axis]]
+        if axis != leader:
+            phase += sample(wander(own[index], duration, _PHASE_STEP_S), time) * stray
+        envelope *= weight / abs(weights[leader])
+        angle = _waveform(phase, tremor.harmonics or (), offsets) * envelope
+        columns[:, index] = angle.value, angle.rate, angle.acceleration, np.abs(envelope.value)
+    frequency = sources[lags[leader]][0].rate / (2 * np.pi)
+    return Oscillation(Curve(*(part.T for part in columns[:3])), frequency, columns[3].T)
+
+
+def _waveform(phase: Curve, harmonics: tuple[float, ...], offsets: Floats) -> Curve:
+    wave = (phase + offsets[0]).sin()
+    for order, size in enumerate(harmonics, start=2):
+        wave += (phase * order + offsets[order - 1]).sin() * size
+    return wave
+
+
+def _expression(tremor: Tremor, plan: Plan) -> Floats:
+    gains = _EXPRESSION[tremor.kind]
+    return np.array([0.0 if state is None else gains[state] for state in plan.states])
+
+
+def _burst_gate(
+    bursts_s: tuple[float, float] | None, duration_s: float, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Keyframes that are 1 in a burst and 0 in a pause, starting halfway through a pause."""
+    if bursts_s is None:
+        return np.array([0.0, duration_s]), np.ones(2)
+    pairs = int(duration_s / (0.7 * sum(bursts_s))) + 2
+    lengths = np.tile(bursts_s[::-1], pairs) * rng.uniform(0.7, 1.3, 2 * pairs)
+    switches = np.cumsum(lengths) - lengths[0] / 2
+    times = switches[:, None] + np.array([-0.5, 0.5]) * _BURST_RAMP_S
+    return times.ravel(), np.tile([0.0, 1.0, 1.0, 0.0], pairs)
