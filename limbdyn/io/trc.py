@@ -1,0 +1,110 @@
+"""TRC marker files, as Cortex, OpenSim and others write them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from limbdyn.arrays import Floats
+from limbdyn.errors import InputError
+from limbdyn.io import trial_signals as signals
+from limbdyn.io.table_layout import SPACES, split
+from limbdyn.io.text import read_text, shown
+from limbdyn.io.trial_signals import TrialOptions
+from limbdyn.kinematics.gait_trial import GaitTrial, check_rate
+
+
+def read_trc(path: Path, options: TrialOptions) -> GaitTrial:
+    lines = read_text(path).split("\n")
+    used = [i for i, line in enumerate(lines[:60]) if line.strip(' \t,;"')]
+    top = next((k for k, i in enumerate(used) if "datarate" in lines[i].lower()), len(used))
+    if len(used) < top + 5:
+        raise InputError(
+            f"{path} is not a whole TRC file: it needs the DataRate line, its values, the marker "
+            "names and rows of data. Export it again."
+        )
+    keys, facts, names, axes = used[top : top + 4]
+    separator = next((mark for mark in "\t;," if mark in lines[names]), SPACES)
+    header = dict(zip(_words(lines[keys].lower(), separator), _words(lines[facts], separator)))  # noqa: B905
+    labels, notes = signals.unique_labels([n for n in split(lines[names], separator)[2:] if n])
+    # The X1 Y1 Z1 row is not trusted: labels go missing from it.
+    start = axes + 1 if "x" in lines[axes].lower() else axes
+    table = signals.numbers_under(path, lines, start, separator, 2 + 3 * len(labels))
+    if _number(header.get("nummarkers", "")) > len(labels):
+        notes.append(
+            f"The header promises {header['nummarkers']} markers; {len(labels)} are named."
+        )
+    if _number(header.get("numframes", "")) > len(table):
+        notes.append(f"The header promises {header['numframes']} frames; {len(table)} are there.")
+    rate_hz = options.rate_hz or _rate(header.get("datarate", ""), table[:, 0], table[:, 1], path)
+    frames = table[:, 0] if (np.diff(table[:, 0]) > 0).all() else None
+    if frames is None and not options.rate_hz:
+        frames = table[:, 1] * rate_hz
+    time = (np.arange(len(table)) if frames is None else frames) / rate_hz
+    rate_hz, values, lost = signals.even_clock(time, table[:, 2:], path)
+    raw = {label: values[:, 3 * i : 3 * i + 3] for i, label in enumerate(labels)}
+    markers, unusable = signals.scale_markers(raw, header.get("units", ""), options, path)
+    return GaitTrial(
+        rate_hz,
+        markers,
+        start_s=float(np.nan_to_num(table[0, 1])),
+        name=str(path),
+        unusable=unusable,
+        warnings=(*notes, *lost),
+    )
+
+
+def _words(line: str, separator: str) -> list[str]:
+    cells = split(line, separator)
+    return cells if len(cells) > 1 else line.split()
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return np.nan
+
+
+def _rate(written: str, frames: Floats, time: Floats, path: Path) -> float:
+    rate_hz = _number(written)
+    if np.isnan(rate_hz):
+        raise InputError(f"{path}: DataRate is {shown(written)}. Give --rate HZ.")
+    check_rate(rate_hz, str(path))
+    count, duration = frames[-1] - frames[0], time[-1] - time[0]
+    if count > 0 and duration > 0 and abs(count - rate_hz * duration) > 1 + 0.01 * count:
+        raise InputError(
+            f"{path}: DataRate is {rate_hz:g} Hz, but its Time column runs at "
+            f"{count / duration:.4g} Hz. Give the true one with --rate HZ."
+        )
+    return rate_hz
+
+
+def write_trc(
+    path: Path, markers_m: Mapping[str, Floats], rate_hz: float, start_s: float = 0.0
+) -> None:
+    """Write markers in millimetres, with gaps as blank fields."""
+    values = np.hstack(list(markers_m.values())) * 1000
+    count, rate = len(values), f"{rate_hz:.9g}"
+    # No label may break the row, or run as a formula when a spreadsheet opens the file.
+    labels = ["_".join(label.split()).lstrip('=+-@"') or "marker" for label in markers_m]
+    header = [
+        f"PathFileType\t4\t(X/Y/Z)\t{path.name}",
+        "DataRate\tCameraRate\tNumFrames\tNumMarkers\tUnits\tOrigDataRate\tOrigDataStartFrame"
+        "\tOrigNumFrames",
+        f"{rate}\t{rate}\t{count}\t{len(labels)}\tmm\t{rate}\t1\t{count}",
+        "Frame#\tTime\t" + "".join(f"{label}\t\t\t" for label in labels),
+        "\t\t" + "\t".join(f"{axis}{i + 1}" for i in range(len(labels)) for axis in "XYZ"),
+    ]
+    frame = pl.DataFrame(
+        {
+            "frame": np.arange(1, count + 1),
+            "time": (start_s + np.arange(count) / rate_hz).round(6),
+            **{str(i): column for i, column in enumerate(values.round(3).T)},
+        },
+        nan_to_null=True,
+    )
+    with path.open("wb") as file:
+        file.write(("\n".join(header) + "\n\n").encode(errors="replace"))
+        frame.write_csv(file, include_header=False, separator="\t")

@@ -1,0 +1,139 @@
+"""What the motion-capture readers share: units, labels and an even clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from limbdyn.arrays import Floats
+from limbdyn.errors import InputError
+from limbdyn.io.table_layout import SPACES, Layout, split
+from limbdyn.io.tables import Table
+from limbdyn.io.text import shown
+from limbdyn.kinematics.gait_trial import check_rate
+
+METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0}
+RADIANS = {"deg": np.pi / 180, "rad": 1.0}
+_SPELLINGS = {
+    "millimeter": "mm", "millimetre": "mm", "centimeter": "cm", "centimetre": "cm", "meter": "m",
+    "metre": "m", "degree": "deg", "°": "deg", "radian": "rad",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class TrialOptions:
+    """What a file does not say, or says wrongly. Each overrides the file."""
+
+    rate_hz: float | None = None
+    length_unit: str | None = None
+    angle_unit: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.rate_hz is not None:
+            check_rate(self.rate_hz, "--rate")
+        if self.length_unit not in (None, *METRES):
+            raise InputError(f"--units must be one of {', '.join(METRES)}.")
+        if self.angle_unit not in (None, *RADIANS):
+            raise InputError(f"--angle-unit must be one of {', '.join(RADIANS)}.")
+
+
+def unit_name(written: str) -> str:
+    word = written.strip().lower().removesuffix("s")
+    return _SPELLINGS.get(word, word)
+
+
+def scale_markers(
+    raw: dict[str, Floats], written: str, options: TrialOptions, path: Path
+) -> tuple[dict[str, Floats], dict[str, str]]:
+    """Markers in metres, and those that cannot be used with the reason."""
+    unit = options.length_unit or unit_name(written)
+    if unit not in METRES:
+        found = f"gives the length unit {shown(written)}" if written else "has no length unit"
+        return {}, dict.fromkeys(raw, f"{path} {found}. Give --units mm, cm or m.")
+    markers, unusable = {}, {}
+    for label, values in raw.items():
+        # Some systems write a hidden marker as the origin.
+        hidden = (values == 0).all(axis=1) | ~np.isfinite(values).all(axis=1)
+        if hidden.all():
+            unusable[label] = f"{path}: the marker {shown(label)} is never seen. Choose another."
+        else:
+            markers[label] = np.where(hidden[:, None], np.nan, values * METRES[unit])
+    return markers, unusable
+
+
+def unique_labels(labels: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Labels with ``#2`` after a repeat, and a warning if there was one."""
+    counts: dict[str, int] = {}
+    unique = []
+    for label in labels:
+        counts[label] = counts.get(label, 0) + 1
+        unique.append(label if counts[label] == 1 else f"{label}#{counts[label]}")
+    repeated = ", ".join([label for label, count in counts.items() if count > 1][:10])
+    return unique, [f"Labels repeat ({repeated}); the later ones end in #2."] if repeated else []
+
+
+def numbers_under(path: Path, lines: list[str], start: int, separator: str, width: int) -> Floats:
+    """The first ``width`` columns from line ``start`` on, under a format's own header."""
+    rows = [split(line, separator) for line in lines[start : start + 50] if line.strip()]
+    if not rows:
+        raise InputError(f"{path} has a header but no rows of data. Export it again.")
+    numeric = frozenset(range(width))
+    layout = Layout(separator, (), (), (), start, max(map(len, rows)), numeric, None)
+    table = Table(path, layout, "\n".join(lines), ())
+    if len(table.columns) > width:
+        raise InputError(
+            f"{path} has {len(table.columns)} columns, but its header names {width}. "
+            "Mend the header, or export it again."
+        )
+    if separator == SPACES and len(table.columns) < width:
+        raise InputError(
+            f"{path} has {len(table.columns)} columns, but its header names {width}. "
+            "Separate the cells with tabs, or write NaN for a missing value."
+        )
+    values = np.full((len(table), width), np.nan)
+    values[:, : len(table.columns)] = table.matrix(range(len(table.columns)))
+    return values
+
+
+def even_clock(time: Floats, values: Floats, path: Path) -> tuple[float, Floats, list[str]]:
+    """The rate, the rows on an even clock from ``time[0]`` with NaN for lost ones, and warnings."""
+    steps = np.diff(time)
+    if len(time) < 10:
+        raise InputError(f"{path} has {len(time)} rows: too few for a stride.")
+    if not (steps > 0).all():
+        row = int(np.argmin(steps > 0))
+        raise InputError(
+            f"{path}: time is missing or does not rise after {time[row]:g} (row {row + 1}). "
+            "Mend the time column, or give --rate HZ to number the rows evenly."
+        )
+    usual = np.median(steps)
+    step = steps[steps < 1.6 * usual].mean()
+    check_rate(1 / step, str(path))
+    if time[-1] - time[0] > 20 * len(time) * step:
+        raise InputError(f"{path}: time jumps by {steps.max():g} s. Split the file at the jump.")
+    rows = np.concatenate([[0], np.cumsum(np.maximum(np.round(steps / step), 1))]).astype(int)
+    slope, start = np.polyfit(rows, time - time[0], 1)
+    if np.abs(time - time[0] - start - slope * rows).max() > 0.35 * step:
+        note = f"The time steps are uneven; the rows were resampled at {1 / step:.4g} Hz."
+        return float(1 / step), _resampled(time, values, step), [note]
+    even = np.full((rows[-1] + 1, values.shape[1]), np.nan)
+    even[rows] = values
+    lost = len(even) - len(rows)
+    notes = [f"{lost:,} rows are absent from the time column and count as gaps."] if lost else []
+    return float(f"{1 / slope:.9g}"), even, notes
+
+
+def _resampled(time: Floats, values: Floats, step: float) -> Floats:
+    from scipy.interpolate import CubicSpline
+
+    grid = np.arange(time[0], time[-1], step)
+    even = np.full((len(grid), values.shape[1]), np.nan)
+    for target, column in zip(even.T, values.T, strict=True):
+        seen = time[np.isfinite(column)]
+        if len(seen) > 3:
+            after = np.clip(np.searchsorted(seen, grid), 1, len(seen) - 1)
+            near = np.diff(seen)[after - 1] < 3 * step
+            spline = CubicSpline(seen, column[np.isfinite(column)], extrapolate=False)
+            target[near] = spline(grid[near])
+    return even

@@ -1,0 +1,174 @@
+"""A kinematic walker: joint angles by gait phase, and the markers and sensors they move.
+
+X is to the right, Y forward and Z up. A segment's orientation is Rz(yaw) Ry(roll) Rx(pitch), so a
+leg swinging forward pitches positively. The curves are drawn to look like adult walking; they
+are no one's measurements.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.interpolate import CubicSpline, PchipInterpolator
+
+from limbdyn.arrays import Floats
+
+STANCE = 0.6
+GRAVITY = 9.80665
+# Fractions of stature.
+THIGH, SHANK, ANKLE_HEIGHT, HIP_WIDTH, TRUNK = 0.245, 0.246, 0.039, 0.095, 0.22
+
+# Degrees by percent of the cycle.
+_CURVES: dict[str, dict[int, float]] = {
+    "thigh": {1: 22, 11: 19, 21: 12, 31: 2, 41: -8, 53: -16, 63: -7, 73: 13, 85: 25, 93: 23.5},
+    "knee": {1: 8, 6: 15, 14: 20, 26: 14, 40: 8, 52: 15, 62: 39, 73: 62, 83: 47, 91: 15, 97: 4.5},
+    "ankle": {1: 0, 7: -4, 21: 3, 45: 11, 55: 3, 64: -16, 75: -5, 87: 2},
+    "adduction": {0: 1, 18: 4, 45: 2, 68: -2.5, 88: 0},
+    "rotation": {0: -3, 15: 3, 40: 1, 60: -6, 78: 2, 90: 0},
+}
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Radians. The thigh and shank share roll and yaw, so the knee is a pure hinge."""
+
+    thigh: Floats
+    knee: Floats
+    ankle: Floats
+    roll: Floats
+    yaw: Floats
+
+    def euler(self, pitch: Floats) -> Floats:
+        return np.column_stack([pitch, self.roll, self.yaw])
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """What an inertial sensor reads, (n, 3) in its own frame."""
+
+    gyroscope_rad_s: Floats
+    accelerometer_m_s2: Floats
+
+
+@cache
+def _curve(name: str) -> CubicSpline:
+    """The drawn points, smoothed to seven harmonics."""
+    points = _CURVES[name]
+    phase, angle = np.array(list(points)) / 100, np.radians(list(points.values()))
+    drawn = CubicSpline([*phase, phase[0] + 1], [*angle, angle[0]], bc_type="periodic")
+    grid = np.linspace(0, 1, 201)
+    smooth = np.fft.irfft(np.fft.rfft(drawn(grid[:-1]))[:8], 200)
+    return CubicSpline(grid, [*smooth, smooth[0]], bc_type="periodic")
+
+
+def gait_phase(time: Floats, contacts_s: Floats) -> Floats:
+    """Strides since the first contact; smooth, and continued at a steady pace beyond the ends."""
+    first, last = np.diff(contacts_s)[[0, -1]]
+    span = time[-1] - time[0]
+    knots = [contacts_s[0] - span, contacts_s[0] - first, *contacts_s, contacts_s[-1] + last]
+    count = len(contacts_s)
+    strides = [-span / first, *range(-1, count + 1), count + span / last]
+    return PchipInterpolator([*knots, contacts_s[-1] + span], strides)(time)
+
+
+def walking_leg(phase: Floats, side: str, shape_rad: float, rng: np.random.Generator) -> Leg:
+    """One leg's angles, each departing from its curve by ``shape_rad`` RMS, anew every stride."""
+    stride = np.floor(phase).astype(int)
+    stride -= stride.min()
+    turn = 2 * np.pi * phase
+    # Each has unit RMS, no mean, and no value or slope at contact: strides join smoothly and the
+    # variation stays above the stride frequency.
+    modes = np.column_stack([
+        np.cos(turn) - np.cos(2 * turn),
+        np.cos(2 * turn) - np.cos(3 * turn),
+        (3 * np.sin(2 * turn) - 2 * np.sin(3 * turn)) / np.sqrt(6.5),
+    ])  # fmt: skip
+    weights = rng.standard_normal((len(_CURVES), stride.max() + 1, 3)) * shape_rad / np.sqrt(3)
+    thigh, knee, ankle, adduction, rotation = (
+        _curve(name)(phase) + np.einsum("ij,ij->i", modes, weight[stride])
+        for name, weight in zip(_CURVES, weights, strict=True)
+    )
+    inward = 1 if side == "right" else -1
+    return Leg(thigh, knee, ankle, inward * adduction, inward * rotation)
+
+
+def stance_tremor(
+    time: Floats, phase: Floats, frequency_hz: float, rng: np.random.Generator
+) -> Floats:
+    """A unit sinusoid during stance, eased in and out, starting at a random phase each stride."""
+    stride = np.floor(phase).astype(int)
+    within = phase - stride
+    ease = np.clip(np.minimum(within, STANCE - within) / 0.04, 0, 1)
+    start = rng.uniform(0, 2 * np.pi, np.ptp(stride) + 1)[stride - stride.min()]
+    return np.sin(np.pi / 2 * ease) ** 2 * np.sin(2 * np.pi * frequency_hz * time + start)
+
+
+def trunk_sway(phase: Floats) -> tuple[Floats, Floats]:
+    """The trunk's (pitch, roll, yaw) and the pelvis's offset in statures, by right-leg phase."""
+    turn = 2 * np.pi * phase
+    euler = np.radians(np.column_stack([np.cos(2 * turn), 1.5 * np.sin(turn), -3 * np.cos(turn)]))
+    bounce = np.cos(2 * turn - 1.2 * np.pi)
+    offset = np.column_stack([0.011 * np.sin(turn - 0.3), 0.006 * np.sin(2 * turn), 0.01 * bounce])
+    return euler, offset
+
+
+def _about(axis: int, angle: Floats, vectors: Floats) -> Floats:
+    a, b = (axis + 1) % 3, (axis + 2) % 3
+    cos, sin = np.cos(angle), np.sin(angle)
+    turned = np.array(np.broadcast_to(vectors, (len(angle), 3)), float)
+    turned[:, a], turned[:, b] = (
+        cos * vectors[..., a] - sin * vectors[..., b],
+        sin * vectors[..., a] + cos * vectors[..., b],
+    )
+    return turned
+
+
+def to_world(euler: Floats, vector: tuple[float, float, float]) -> Floats:
+    turned: Floats = np.array(vector)
+    for axis in range(3):
+        turned = _about(axis, euler[:, axis], turned)
+    return turned
+
+
+def leg_points(leg: Leg, hip: Floats, height_m: float) -> dict[str, Floats]:
+    """Positions in metres by marker code, from the hip's."""
+    shank = leg.thigh - leg.knee
+    foot = leg.euler(shank + leg.ankle)
+    knee = hip + height_m * to_world(leg.euler(leg.thigh), (0, 0, -THIGH))
+    ankle = knee + height_m * to_world(leg.euler(shank), (0, 0, -SHANK))
+    return {
+        "GTR": hip,
+        "KNE": knee,
+        "ANK": ankle,
+        "HEE": ankle + height_m * to_world(foot, (0, -0.034, -0.02)),
+        "TOE": ankle + height_m * to_world(foot, (0, 0.08, -0.02)),
+    }
+
+
+def sense(time: Floats, euler: Floats, position_m: Floats) -> Sensor:
+    """The readings of a perfect sensor whose axes are the segment's."""
+    slopes = CubicSpline(time, euler)(time, 1)
+    force = CubicSpline(time, position_m)(time, 2) + np.array([0, 0, GRAVITY])
+    rate: Floats = np.zeros_like(euler)
+    for axis in (2, 1, 0):
+        rate[:, axis] += slopes[:, axis]
+        rate, force = _about(axis, -euler[:, axis], rate), _about(axis, -euler[:, axis], force)
+    return Sensor(rate, force)
+
+
+def hip_position(pelvis_m: Floats, heading: Floats, side: str, height_m: float) -> Floats:
+    outward = HIP_WIDTH * height_m * (1 if side == "right" else -1)
+    return pelvis_m + _about(2, heading, np.array([outward, 0, 0]))
+
+
+def body_sensors(
+    time: Floats, legs: dict[str, Leg], trunk: Floats, pelvis_m: Floats, height_m: float
+) -> dict[str, Sensor]:
+    """Perfect sensors on the chest and above each ankle."""
+    chest = pelvis_m + height_m * to_world(trunk, (0, 0, TRUNK))
+    sensors = {"trunk": sense(time, trunk, chest)}
+    for side, leg in legs.items():
+        points = leg_points(leg, hip_position(pelvis_m, trunk[:, 2], side, height_m), height_m)
+        place = 0.75 * points["ANK"] + 0.25 * points["KNE"]
+        sensors[f"{side}_shank"] = sense(time, leg.euler(leg.thigh - leg.knee), place)
+    return sensors

@@ -1,0 +1,245 @@
+"""One synthetic walk, seen by every kind of instrument, with the truth."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Integral
+from typing import Literal
+
+import numpy as np
+
+from limbdyn.arrays import Floats
+from limbdyn.errors import InputError
+from limbdyn.validation import gait_body as body
+from limbdyn.validation import gait_timing as timing
+from limbdyn.validation.gait_body import Leg, Sensor
+from limbdyn.validation.gait_tug import SyntheticTug, perform_tug
+
+SIDES = ("left", "right")
+CUES = ("fixed", "interactive", "none")
+MOUNTINGS = ("aligned", "random")
+# Walking recorded before the first contact and after the last, in strides.
+MARGIN = 0.45
+MAX_SAMPLES = 2_000_000
+
+_DEGREE = math.pi / 180
+# Field: its flag, the flag's unit in the field's, and the limits in the flag's unit.
+_LIMITS = {
+    "strides": ("--strides", 1, 3, 100_000),
+    "stride_s": ("--stride-time", 1, 0.6, 3),
+    "cv_percent": ("--cv", 1, 0, 20),
+    "alpha": ("--alpha", 1, 0.05, 1.5),
+    "tremor_rad": ("--tremor-amplitude", _DEGREE, 0, 10),
+    "tremor_hz": ("--tremor-frequency", 1, 1, 20),
+    "shape_rad": ("--shape-variability", _DEGREE, 0, 5),
+    "drift_m": ("--drift", 0.001, 0, 200),
+    "cue_tempo": ("--cue-tempo", 1, 0.5, 2),
+    "marker_noise_m": ("--marker-noise", 0.001, 0, 10),
+    "gyroscope_noise_rad_s": ("--gyroscope-noise", _DEGREE, 0, 20),
+    "height_m": ("--height", 1, 0.8, 2.3),
+    "rate_hz": ("--rate", 1, 30, 2000),
+    "seed": ("--seed", 1, 0, math.inf),
+}
+
+
+@dataclass(frozen=True)
+class GaitSettings:
+    """What to put in. ``tremor_rad`` is a peak; shape, drift and noise are RMS."""
+
+    strides: int = 256
+    stride_s: float = 1.1
+    cv_percent: float = 3.0
+    alpha: float = 0.85
+    tremor_rad: float = 0.5 * _DEGREE
+    tremor_hz: float = 9.0
+    shape_rad: float = 0.7 * _DEGREE
+    drift_m: float = 0.05
+    cues: Literal["fixed", "interactive", "none"] = "interactive"
+    cue_tempo: float = 1.0
+    mounting: Literal["aligned", "random"] = "aligned"
+    marker_noise_m: float = 0.0002
+    gyroscope_noise_rad_s: float = 0.3 * _DEGREE
+    height_m: float = 1.75
+    rate_hz: float = 100.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, (flag, unit, low, high) in _LIMITS.items():
+            value = getattr(self, name)
+            if not low * unit <= value <= high * unit * (1 + 1e-12):
+                raise InputError(
+                    f"{flag} ({name}) is {value / unit:g}; it must be from {low:g} to {high:g}."
+                )
+        if not (isinstance(self.strides, Integral) and isinstance(self.seed, Integral)):
+            raise InputError("--strides and --seed must be whole numbers.")
+        for name, allowed in (("cues", CUES), ("mounting", MOUNTINGS)):
+            if getattr(self, name) not in allowed:
+                raise InputError(f"--{name} must be one of {', '.join(allowed)}.")
+        if self.tremor_rad and self.rate_hz < 3 * self.tremor_hz:
+            raise InputError(
+                f"{self.rate_hz:g} Hz is too slow to record a {self.tremor_hz:g} Hz tremor. "
+                f"Give --rate {3 * self.tremor_hz:g} or more."
+            )
+
+
+@dataclass(frozen=True)
+class SyntheticGait:
+    """A walk and its truth. Signals are made when first asked for, each from its own random
+    stream, so neither the order of asking nor another part's settings change them."""
+
+    settings: GaitSettings
+    contacts_s: dict[str, Floats]
+    cues_s: Floats
+
+    @property
+    def stride_s(self) -> dict[str, Floats]:
+        return {side: np.diff(times) for side, times in self.contacts_s.items()}
+
+    @property
+    def circular_variance(self) -> float:
+        """Of the cues against the right foot; NaN without cues."""
+        if not len(self.cues_s):
+            return math.nan
+        return timing.circular_variance(self.contacts_s["right"], self.cues_s)
+
+    @cached_property
+    def time(self) -> Floats:
+        rate_hz = self.settings.rate_hz
+        count = round((self.contacts_s["left"][-1] + MARGIN * self.settings.stride_s) * rate_hz)
+        if count > MAX_SAMPLES:
+            raise InputError(
+                f"The walk would have {count:,} samples; the limit is {MAX_SAMPLES:,}. "
+                "Lower --strides or --rate."
+            )
+        return np.arange(count) / rate_hz
+
+    @cached_property
+    def phase(self) -> dict[str, Floats]:
+        """Strides since each foot's first contact."""
+        return {side: body.gait_phase(self.time, self.contacts_s[side]) for side in SIDES}
+
+    @cached_property
+    def knee_tremor_rad(self) -> dict[str, Floats]:
+        return {side: self._tremor(self.time, self.phase[side], f"walk {side}") for side in SIDES}
+
+    @cached_property
+    def angles_rad(self) -> dict[str, Floats]:
+        """``left_hip`` to ``right_ankle``: flexion and dorsiflexion are positive."""
+        return {
+            f"{side}_{joint}": angle
+            for side, leg in self._legs.items()
+            for joint, angle in (("hip", leg.thigh), ("knee", leg.knee), ("ankle", leg.ankle))
+        }
+
+    @cached_property
+    def drift_m(self) -> Floats:
+        """The wandering on the belt, (n, 3): slow, horizontal, half as wide as it is long."""
+        rng = _stream(self.settings.seed, "drift")
+        drift = np.zeros((len(self.time), 3))
+        for axis, share in ((0, 0.5), (1, 1.0)):
+            frequency = rng.uniform(0.01, 0.15, 6) / self.settings.stride_s
+            waves = np.sin(2 * np.pi * (self.time[:, None] * frequency + rng.random(6)))
+            wander = waves @ (1 / np.sqrt(frequency))
+            drift[:, axis] = share * self.settings.drift_m * (wander - wander.mean()) / wander.std()
+        return drift
+
+    @cached_property
+    def steady_markers_m(self) -> dict[str, Floats]:
+        """The markers without drift or noise, (n, 3) with X right, Y forward and Z up."""
+        height, (trunk, pelvis) = self.settings.height_m, self._trunk_and_pelvis
+        markers = {}
+        for side, leg in self._legs.items():
+            code, outward = ("R", 1) if side == "right" else ("L", -1)
+            for name, place in (("ASI", (0.07, 0.04, 0.04)), ("PSI", (0.03, -0.07, 0.05))):
+                offset = body.to_world(trunk, (outward * place[0], place[1], place[2]))
+                markers[code + name] = pelvis + height * offset
+            points = body.leg_points(
+                leg, body.hip_position(pelvis, trunk[:, 2], side, height), height
+            )
+            markers |= {code + name: point for name, point in points.items()}
+        return markers
+
+    @cached_property
+    def markers_m(self) -> dict[str, Floats]:
+        """The markers as the cameras see them."""
+        rng, noise = _stream(self.settings.seed, "markers"), self.settings.marker_noise_m
+        return {
+            name: point + self.drift_m + noise * rng.standard_normal(point.shape)
+            for name, point in self.steady_markers_m.items()
+        }
+
+    @cached_property
+    def sensor_to_segment(self) -> dict[str, Floats]:
+        """How each sensor is strapped on, as a rotation matrix."""
+        names = ("trunk", "left_shank", "right_shank")
+        if self.settings.mounting == "aligned":
+            return {name: np.eye(3) for name in names}
+        q, r = np.linalg.qr(_stream(self.settings.seed, "mounting").standard_normal((3, 3, 3)))
+        q = q * np.sign(np.diagonal(r, axis1=1, axis2=2))[:, None]
+        return dict(zip(names, q * np.sign(np.linalg.det(q))[:, None, None], strict=True))
+
+    @cached_property
+    def sensors(self) -> dict[str, Sensor]:
+        """``trunk``, ``left_shank`` and ``right_shank`` during the walk."""
+        trunk, pelvis = self._trunk_and_pelvis
+        perfect = body.body_sensors(self.time, self._legs, trunk, pelvis, self.settings.height_m)
+        return self._worn(perfect, "walk")
+
+    @cached_property
+    def tug(self) -> SyntheticTug:
+        """The same walker's Timed-Up-and-Go, with the same sensors, on a clock of its own."""
+        test = perform_tug(
+            self.stride_s["right"],
+            self.settings.rate_hz,
+            self.settings.height_m,
+            lambda time, phase, side: self._leg(time, phase, side, "tug"),
+        )
+        return replace(test, sensors=self._worn(test.sensors, "tug"))
+
+    @cached_property
+    def _legs(self) -> dict[str, Leg]:
+        return {side: self._leg(self.time, self.phase[side], side, "walk") for side in SIDES}
+
+    @cached_property
+    def _trunk_and_pelvis(self) -> tuple[Floats, Floats]:
+        trunk, offset = body.trunk_sway(self.phase["right"])
+        standing = np.array([0, 0, body.THIGH + body.SHANK + body.ANKLE_HEIGHT - 0.007])
+        return trunk, self.settings.height_m * (standing + offset)
+
+    def _leg(self, time: Floats, phase: Floats, side: str, task: str) -> Leg:
+        rng = _stream(self.settings.seed, f"shape {task} {side}")
+        leg = body.walking_leg(phase, side, self.settings.shape_rad, rng)
+        return replace(leg, knee=leg.knee + self._tremor(time, phase, f"{task} {side}"))
+
+    def _tremor(self, time: Floats, phase: Floats, label: str) -> Floats:
+        rng = _stream(self.settings.seed, f"tremor {label}")
+        wave = body.stance_tremor(time, phase, self.settings.tremor_hz, rng)
+        return self.settings.tremor_rad * wave
+
+    def _worn(self, sensors: dict[str, Sensor], task: str) -> dict[str, Sensor]:
+        rng = _stream(self.settings.seed, f"sensors {task}")
+        worn = {}
+        for name, sensor in sensors.items():
+            noise = rng.standard_normal((2, *sensor.gyroscope_rad_s.shape))
+            turn = self.sensor_to_segment[name]
+            worn[name] = Sensor(
+                sensor.gyroscope_rad_s @ turn + self.settings.gyroscope_noise_rad_s * noise[0],
+                sensor.accelerometer_m_s2 @ turn + 0.02 * noise[1],
+            )
+        return worn
+
+
+def synthesise_gait(settings: GaitSettings | None = None) -> SyntheticGait:
+    """Make a walk. The same settings always give the same numbers."""
+    s = settings or GaitSettings()
+    strides = timing.stride_times(
+        s.strides, s.stride_s, s.cv_percent, s.alpha, _stream(s.seed, "strides")
+    )
+    contacts = timing.contact_times(strides, MARGIN * s.stride_s)
+    cue = timing.fixed_cues if s.cues == "fixed" else timing.interactive_cues
+    cues = np.empty(0) if s.cues == "none" else cue(contacts["right"], s.stride_s / s.cue_tempo)
+    return SyntheticGait(s, contacts, cues)
+
+
+def _stream(seed: int, purpose: str) -> np.random.Generator:
+    return np.random.default_rng([seed, *purpose.encode()])
