@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from limbdyn.arrays import true_runs
+from limbdyn.kinematics.joints import joint_positions, segment_orientations
+from limbdyn.models.arm import arm_model
+from limbdyn.models.axes import SEGMENTS
+from limbdyn.validation.mounts import sensor_place
+from limbdyn.validation.synthetic_arm import Sensors, Task, Tremor, synthesise_arm
+
+
+def turns(quaternions):
+    return Rotation.from_quat(quaternions, scalar_first=True)
+
+
+def hand(duration_s=20, **faults):
+    """The hand's signals, and their orientation error as rotation vectors in degrees."""
+    trial = synthesise_arm(sensors=Sensors(segments=("hand",), **faults), duration_s=duration_s)
+    signals = trial.signals["hand"]
+    true = turns(segment_orientations(trial.truth.angles)[-1])
+    return signals, (true.inv() * turns(signals.orientations)).as_rotvec(degrees=True)
+
+
+@pytest.mark.parametrize("side", ["right", "left"])
+def test_accelerometers_read_the_second_derivative_of_position(side):
+    sensors = Sensors(mounting_deg=50)
+    trial = synthesise_arm(arm_model(1.7, 60, side), sensors=sensors, duration_s=3, rate_hz=1000)
+    orientations = segment_orientations(trial.truth.angles)
+    joints = joint_positions(trial.model, orientations)
+    for index, segment in enumerate(SEGMENTS):
+        place = turns(orientations[index]).apply(sensor_place(trial.model, segment))
+        expected = np.diff(joints[:, index] + place, 2, axis=0) * 1e6 + [0, 0, 9.81]
+        signals = trial.signals[segment]
+        measured = turns(signals.orientations).apply(signals.accelerations)
+        assert np.abs(measured[1:-1] - expected).max() < 0.005
+
+
+@pytest.mark.parametrize("wobble_hz", [None, 15])
+def test_gyroscopes_read_the_rate_of_the_orientations(wobble_hz):
+    sensors = Sensors(mounting_deg=50, heading_deg=70, wobble_hz=wobble_hz)
+    for signals in synthesise_arm(sensors=sensors, duration_s=3, rate_hz=500).signals.values():
+        rotations = turns(signals.orientations)
+        expected = (rotations[:-2].inv() * rotations[2:]).as_rotvec() * 250
+        assert np.abs(signals.angular_velocities[1:-1] - expected).max() < 0.01
+
+
+def test_wobble_amplifies_tremor_as_a_shaken_spring_does():
+    tremor = Tremor(frequency_hz=6, axes={"XHa": 1}, wander_hz=0, jitter_hz=0, harmonics=())
+    settings = {"task": Task(kind="posture", sway_deg=0), "tremor": tremor}
+    rigid, soft = (
+        synthesise_arm(sensors=Sensors(wobble_hz=hz), **settings).signals["hand"]
+        for hz in (None, 12)
+    )
+    ratio, damping = 0.5, 2 * 0.3 * 0.5
+    transmissibility = np.hypot(1, damping) / np.hypot(1 - ratio**2, damping)
+    gain = soft.angular_velocities[:, 0].std() / rigid.angular_velocities[:, 0].std()
+    assert gain == pytest.approx(transmissibility, rel=0.01)
+
+
+def test_noise_has_its_level_and_can_change():
+    assert hand(noise_deg=0.05)[1].std(axis=0) == pytest.approx(0.05, rel=0.06)
+    error = hand(100, noise_deg=0.01, final_noise_deg=0.05)[1]
+    assert [error[:500].std(), error[-500:].std()] == pytest.approx([0.011, 0.049], rel=0.06)
+
+
+def test_drift_grows_steadily_and_leaves_the_vertical_alone():
+    (signals, error), (perfect, _) = hand(drift_deg_per_min=5), hand()
+    size = np.linalg.norm(error, axis=1)
+    assert size[-1] > 0.01
+    assert size == pytest.approx(np.linspace(0, size[-1], len(size)), abs=1e-9)
+    ups = [turns(s.orientations).inv().apply([0, 0, 1]) for s in (signals, perfect)]
+    assert np.allclose(*ups)
+
+
+def test_mounting_is_there_in_the_pose_and_slip_is_not():
+    assert np.linalg.norm(hand(2, mounting_deg=25)[1], axis=1) == pytest.approx(25)
+    slip = np.linalg.norm(hand(2, pose="t-pose", slip_deg=3)[1], axis=1)
+    assert slip[:300] == pytest.approx(0, abs=1e-9)
+    assert slip[500:] == pytest.approx(3)
+
+
+def test_quantisation_noise_is_a_step_over_root_twelve():
+    (coarse, error), (exact, _) = hand(bits=12), hand()
+    difference = coarse.accelerations - exact.accelerations
+    assert difference.std() == pytest.approx(160 / 2048 / np.sqrt(12), rel=0.05)
+    assert error.std() == pytest.approx(np.degrees(2 / 2048 / np.sqrt(12)), rel=0.05)
+
+
+def test_packets_are_lost_at_their_rate_in_runs_of_their_length():
+    lost = ~hand(300, packet_loss=0.1, loss_run=4)[0].received
+    assert lost.mean() == pytest.approx(0.1, rel=0.15)
+    assert lost.sum() / len(true_runs(lost)) == pytest.approx(4, rel=0.1)
+    assert not lost[[0, -1]].any()
