@@ -1,0 +1,174 @@
+"""The arm and what it wears, in coordinates that are local to a reference posture.
+
+The 15-hinge chain locks when the arm hangs. Here a ball joint carries the upper arm to its
+reference orientation, and the shoulder's three hinges only hold the deviation from that, so they
+stay far from locking in any posture.
+
+A deviation has the 15 axes, then the base's three translations, then one entry a mounted part.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+
+from limbdyn.arrays import Floats
+from limbdyn.errors import InputError
+from limbdyn.kinematics import quaternion as quat
+from limbdyn.models.arm import ArmModel
+from limbdyn.models.axes import AXES, AXIS_ORDER, SEGMENTS, axis_index
+from limbdyn.models.chain import links
+from limbdyn.models.hardware import Hardware, Part
+from limbdyn.models.impedance import Impedance
+
+SHOULDER = slice(6, 9)
+# The upper arm's own axis behind each of the shoulder's three coordinates.
+SHOULDER_ORDER = list(AXIS_ORDER["upper_arm"])
+BASE = slice(15, 18)
+BODY_COORDINATES = 18
+_JOINTS = {
+    "hinge": (pin.JointModelRX, pin.JointModelRY, pin.JointModelRZ),
+    "slide": (pin.JointModelPX, pin.JointModelPY, pin.JointModelPZ),
+}
+
+
+class Rig:
+    """A weightless Pinocchio model. ``q_index`` and ``v_index`` place a deviation in its state."""
+
+    def __init__(self, model: ArmModel, parts: Sequence[Part] = ()) -> None:
+        if unknown := {part.segment for part in parts} - set(SEGMENTS):
+            raise InputError(f"There is no segment {min(unknown)!r}. Use {', '.join(SEGMENTS)}.")
+        self.model = model
+        self.chain: Any = pin.Model()
+        self.chain.gravity.linear = np.zeros(3)
+        self.mounted: list[Part] = []
+        self._rotors: list[tuple[int, Floats]] = []
+        self._mounts: list[int] = []
+        self._hinges, ball = self._add_arm()
+        # Pinocchio needs each subtree's joints numbered in a row, so distal parts come first.
+        for part in sorted(parts, key=lambda part: -SEGMENTS.index(part.segment)):
+            self._add_part(part)
+        self.data: Any = self.chain.createData()
+        q, v = list(self.chain.idx_qs), list(self.chain.idx_vs)
+        self.q_index, self.v_index = (
+            np.array([*(i[j] for j in self._hinges), 0, 1, 2, *(i[j] for j in self._mounts)])
+            for i in (q, v)
+        )
+        self.ball_q, self.ball_v = slice(q[ball], q[ball] + 4), slice(v[ball], v[ball] + 3)
+
+    def __len__(self) -> int:
+        return len(self.v_index)
+
+    @property
+    def has_rotors(self) -> bool:
+        return bool(self._rotors)
+
+    def moving(self, axes: Sequence[int]) -> list[int]:
+        """The coordinates that forces move: these axes, and every mounted part."""
+        return [*axes, *range(BODY_COORDINATES, len(self))]
+
+    def configuration(self, angles: Floats, shoulder: Floats) -> Floats:
+        """Pinocchio's configurations for (n, 15) angles and the shoulder's (n, 4) rotations."""
+        q = np.zeros((len(angles), self.chain.nq))
+        q[:, self.q_index[: len(AXES)]] = angles
+        q[:, self.q_index[SHOULDER]] = 0
+        q[:, self.ball_q] = np.roll(quat.normalise(shoulder), -1, axis=-1)
+        return q
+
+    def rates(self, of_angles: Floats, of_shoulder: Floats) -> Floats:
+        """Its velocities or accelerations. The shoulder's (n, 3) are in the upper arm's frame."""
+        v = np.zeros((len(of_angles), self.chain.nv))
+        v[:, self.v_index[: len(AXES)]] = of_angles
+        v[:, self.v_index[SHOULDER]] = 0
+        v[:, self.ball_v] = of_shoulder
+        return v
+
+    def efforts(self, q: Floats, v: Floats, a: Floats) -> Floats:
+        """Inverse dynamics, row by row."""
+        return np.array(
+            [pin.rnea(self.chain, self.data, *row) for row in zip(q, v, a, strict=True)]
+        )
+
+    def inertia(self, q: Floats) -> Floats:
+        """The mass matrix of a deviation."""
+        return pin.crba(self.chain, self.data, q)[self.v_index[:, None], self.v_index]
+
+    def gyroscopic(self, q: Floats) -> Floats:
+        """The skew matrix that the rotors add to the damping."""
+        total = np.zeros((len(self), len(self)))
+        for joint, cross in self._rotors:
+            turning = pin.computeJointJacobian(self.chain, self.data, q, joint)[3:, self.v_index]
+            total -= turning.T @ cross @ turning
+        return total
+
+    def fingertip(self, q: Floats) -> Floats:
+        """(n, 3) positions in the world."""
+        points = np.empty((len(q), 3))
+        for index, row in enumerate(q):
+            pin.forwardKinematics(self.chain, self.data, row)
+            points[index] = pin.updateFramePlacement(self.chain, self.data, self._tip).translation
+        return points
+
+    def fingertip_jacobian(self, q: Floats) -> Floats:
+        frame = pin.LOCAL_WORLD_ALIGNED
+        return pin.computeFrameJacobian(self.chain, self.data, q, self._tip, frame)[
+            :3, self.v_index
+        ]
+
+    def passive(self, impedance: Impedance, hardware: Hardware) -> tuple[Floats, Floats]:
+        """Stiffness and damping of a deviation: the joints' own, the device's and its mounts'."""
+        stiffness, damping = np.zeros((2, len(self), len(self)))
+        for matrix, own, added in (
+            (stiffness, impedance.stiffness, hardware.stiffness_nm_per_rad),
+            (damping, impedance.damping, hardware.damping_nms_per_rad),
+        ):
+            matrix[: len(AXES), : len(AXES)] = own
+            for axis, value in added.items():
+                matrix[axis_index(axis), axis_index(axis)] += value
+        for index, part in enumerate(self.mounted, BODY_COORDINATES):
+            if part.mount:
+                stiffness[index, index] = part.mount.stiffness
+                damping[index, index] = part.mount.damping
+        return stiffness, damping
+
+    def _add_arm(self) -> tuple[list[int], int]:
+        joint = self.chain.addJoint(0, pin.JointModelTranslation(), pin.SE3.Identity(), "base")
+        hinges = []
+        for link in links(self.model):
+            origin = link.origin_m
+            if link.axis == "ZUA":
+                joint = ball = self.chain.addJoint(
+                    joint, pin.JointModelSpherical(), _shift(origin), "ball"
+                )
+                origin = np.zeros(3)
+            hinge = _JOINTS["hinge"]["XYZ".index(link.axis[0])]()
+            joint = self.chain.addJoint(joint, hinge, _shift(origin), link.axis)
+            self._add_mass(joint, link.mass_kg, link.com_m, link.inertia_diagonal)
+            hinges.append(joint)
+        tip = _shift(self.model["hand"].length_m * self.model["hand"].direction)
+        self._tip = self.chain.addFrame(pin.Frame("tip", joint, 0, tip, pin.FrameType.OP_FRAME))
+        return hinges, ball
+
+    def _add_part(self, part: Part) -> None:
+        segment = self.model[part.segment]
+        joint = self._hinges[3 * SEGMENTS.index(part.segment) + 2]
+        twist_at = 0.5 if len(segment.bodies) == 2 else 0.0
+        place = (part.along - twist_at) * segment.length_m * segment.direction + part.offset_m
+        if part.mount:
+            kind = _JOINTS[part.mount.kind][part.mount.direction]()
+            joint = self.chain.addJoint(joint, kind, _shift(place), f"mount{len(self._mounts)}")
+            place = np.zeros(3)
+            self._mounts.append(joint)
+            self.mounted.append(part)
+        self._add_mass(joint, part.mass_kg, place, np.array(part.inertia, dtype=float))
+        if any(part.spin_nms):
+            self._rotors.append((joint, pin.skew(np.array(part.spin_nms, dtype=float))))
+
+    def _add_mass(self, joint: int, mass_kg: float, centre: Floats, diagonal: Floats) -> None:
+        inertia = pin.Inertia(float(mass_kg), centre, np.diag(diagonal))
+        self.chain.appendBodyToJoint(joint, inertia, pin.SE3.Identity())
+
+
+def _shift(origin: Floats) -> Any:
+    return pin.SE3(np.eye(3), origin)

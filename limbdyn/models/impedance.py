@@ -1,0 +1,82 @@
+"""Passive joint stiffness and damping. Sources and assumptions: docs/forward-dynamics.md."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from limbdyn.arrays import Floats
+from limbdyn.errors import InputError
+from limbdyn.models.axes import AXES, Side, axis_index, mirror_sign
+
+# The relaxed arm of Davidson and Charles 2017, from a third party's transcription. Its positive
+# directions are flexion, adduction, internal rotation, pronation and ulnar deviation, as the signs
+# of its inertia matrix show. These of our right arm's axes point the other way.
+_REVERSED = ("XUA", "YLA", "XHa", "ZHa")
+# Stiffness in N·m/rad and damping in N·m·s/rad.
+_PUBLISHED = {
+    ("ZUA", "ZUA"): (10.80, 0.756),
+    ("YUA", "YUA"): (5.468, 0.383),
+    ("XUA", "XUA"): (7.486, 0.524),
+    ("ZLA", "ZLA"): (8.670, 0.607),
+    ("YLA", "YLA"): (0.756, 0.021),
+    ("XHa", "XHa"): (0.992, 0.028),
+    ("ZHa", "ZHa"): (2.920, 0.082),
+    ("ZUA", "YUA"): (2.626, 0.184),
+    ("ZUA", "XUA"): (0.279, 0.020),
+    ("ZUA", "ZLA"): (2.670, 0.187),
+    ("YUA", "XUA"): (3.821, 0.267),
+    ("YLA", "XHa"): (0.018, 0.001),
+    ("YLA", "ZHa"): (0.291, 0.008),
+    ("XHa", "ZHa"): (-0.099, -0.003),
+}
+# Assumed, for want of any published figure: stiff enough to move little.
+_ASSUMED_STIFFNESS = {
+    "XTs": 1000.0, "YTs": 1000.0, "ZTs": 300.0,
+    "ZSh": 300.0, "XSh": 300.0, "YSh": 300.0,
+    "XLA": 300.0, "YHa": 50.0,
+}  # fmt: skip
+_ASSUMED_DAMPING_S = 0.07
+
+
+@dataclass(frozen=True)
+class Impedance:
+    """Symmetric (15, 15) matrices in the order of ``AXES``, in N·m/rad and N·m·s/rad.
+
+    The shoulder's rows are about the upper arm's own Z, Y and X. Those are ZUA, YUA and XUA in the
+    zero pose, and stay distinct when the arm hangs.
+    """
+
+    stiffness: Floats
+    damping: Floats
+
+    def __post_init__(self) -> None:
+        for name in ("stiffness", "damping"):
+            matrix = np.asarray(getattr(self, name), dtype=float)
+            if matrix.shape != (len(AXES), len(AXES)) or not np.isfinite(matrix).all():
+                raise InputError(f"The {name} must be a finite 15 by 15 matrix, axis by axis.")
+            object.__setattr__(self, name, matrix)
+
+    def stiffened(self, factor: float) -> "Impedance":
+        """The arm under co-contraction. Each mode is assumed to keep its damping ratio."""
+        if not 0 < factor < math.inf:
+            raise InputError(f"The stiffness factor must be above 0, not {factor:g}. 1 is relaxed.")
+        return Impedance(self.stiffness * factor, self.damping * math.sqrt(factor))
+
+
+def published_sign(axis: str, side: Side) -> int:
+    """The factor between an angle of ours and the same angle in the published matrices."""
+    return (-1 if axis in _REVERSED else 1) * mirror_sign(axis, side)
+
+
+def passive_impedance(side: Side = "right", stiffness_factor: float = 1.0) -> Impedance:
+    """The relaxed arm, or one ``stiffness_factor`` times as stiff. A held posture is up to 8."""
+    matrices = np.zeros((2, len(AXES), len(AXES)))
+    for (first, second), values in _PUBLISHED.items():
+        i, j = axis_index(first), axis_index(second)
+        sign = published_sign(first, side) * published_sign(second, side)
+        matrices[:, i, j] = matrices[:, j, i] = sign * np.array(values)
+    for axis, stiffness in _ASSUMED_STIFFNESS.items():
+        i = axis_index(axis)
+        matrices[:, i, i] = stiffness, stiffness * _ASSUMED_DAMPING_S
+    return Impedance(*matrices).stiffened(stiffness_factor)
