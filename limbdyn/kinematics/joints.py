@@ -25,10 +25,6 @@ class Gimbal:
     cos_middle: Floats
     angles: Floats
 
-    @property
-    def handedness(self) -> int:
-        return _handedness(self.order)
-
     def project(self, vectors: Floats) -> Floats:
         """The components along the three axes of vectors given in the distal segment's frame."""
         return quat.from_components(
@@ -63,6 +59,14 @@ def gimbal(rotation: Floats, segment: str) -> Gimbal:
         cos_middle,
         quat.from_components([first, np.arctan2(sin_middle, cos_middle), third]),
     )
+
+
+def hinge_rates(axes: Gimbal, velocity: Floats) -> Floats:
+    """The rates of the three angles, from the relative angular velocity in the segment's frame."""
+    along_first, middle, roll = quat.components(axes.project(velocity))
+    tilt = axes.first_axis[..., axes.order[2]]
+    first = (along_first - tilt * roll) / np.maximum(axes.cos_middle**2, 1e-8)
+    return quat.from_components([first, middle, roll - tilt * first])
 
 
 def joint_rotations(orientations: Sequence[Floats]) -> list[Floats]:

@@ -38,7 +38,7 @@ def multiply(a: Floats, b: Floats) -> Floats:
 
 
 def conjugate(q: Floats) -> Floats:
-    return q * np.array([1.0, -1.0, -1.0, -1.0])
+    return q * np.array([1, -1, -1, -1], dtype=np.int8)
 
 
 def between(a: Floats, b: Floats) -> Floats:

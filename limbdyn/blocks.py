@@ -1,0 +1,53 @@
+"""Work on a long recording block by block: memory stays bounded, and threads share the blocks."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from limbdyn.arrays import Floats
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+BLOCK = 16384
+SINGLE_PRECISION_FROM = 250_000
+
+
+def thread_count() -> int:
+    """The usable cores, up to eight. OMP_NUM_THREADS lowers it, as worker pools expect."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(cores or 1, int(limit) if limit.isdecimal() else 8))
+
+
+def split(span: slice, size: int = BLOCK) -> list[slice]:
+    """Cut a span into near-equal blocks of at most ``size``."""
+    length = span.stop - span.start
+    count = max(1, -(-length // size))
+    edges = [span.start + length * index // count for index in range(count + 1)]
+    return [slice(edges[index], edges[index + 1]) for index in range(count)]
+
+
+def in_threads(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    threads = min(thread_count(), len(items))
+    if threads < 2:
+        return [work(item) for item in items]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def new_series(valid: np.ndarray, *shape: int) -> Floats:
+    """An (n, *shape) array to fill, NaN where not ``valid``, with each column contiguous.
+
+    Long results are kept in single precision, so that ten hours fit in memory.
+    """
+    dtype = np.float32 if len(valid) >= SINGLE_PRECISION_FROM else np.float64
+    series = np.moveaxis(np.empty((*shape, len(valid)), dtype), -1, 0)
+    series[~valid] = np.nan
+    return series

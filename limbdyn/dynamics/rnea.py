@@ -1,0 +1,142 @@
+"""Joint moments by Pinocchio's recursive Newton-Euler, in coordinates that are never singular.
+
+Each joint is a ball joint. The proximal half of a split segment hangs on a side hinge along the
+long axis; being symmetric about it, only its rate of turning matters. Away from singular poses this
+is exactly the 15-hinge chain.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+
+from limbdyn.arrays import Floats
+from limbdyn.blocks import BLOCK, in_threads, new_series, split, thread_count
+from limbdyn.kinematics import quaternion as quat
+from limbdyn.kinematics.joints import Gimbal, gimbal
+from limbdyn.kinematics.motion import Motion
+from limbdyn.models.arm import GRAVITY, SPLIT_SEGMENTS, ArmModel
+from limbdyn.models.axes import SEGMENTS
+from limbdyn.progress import track
+
+# Within this angle of a singular pose, the hinges would whirl a proximal half round its axis.
+# Its turning relative to the parent fades to nothing instead.
+FADE_WITHIN_RAD = np.radians(30)
+
+
+@dataclass(frozen=True)
+class JointLoads:
+    """(n, 15) hinge angles within ±π and torques; (n, 5, 3) moments in each segment's frame."""
+
+    angles: Floats
+    torques: Floats
+    moments: Floats
+
+
+def joint_loads(motion: Motion, model: ArmModel) -> JointLoads:
+    """Rows that are not valid stay NaN."""
+    loads = JointLoads(*(new_series(motion.valid, *shape) for shape in ((15,), (15,), (5, 3))))
+    tree = _Tree(model)
+    batch = 2 * BLOCK * tree.threads
+    for rows in track([b for run in motion.runs for b in split(run, batch)], "Torques"):
+        tree.solve(motion, rows, loads)
+    return loads
+
+
+class _Tree:
+    """Hides Pinocchio's mutable pool, and its layout of coordinates."""
+
+    def __init__(self, model: ArmModel) -> None:
+        self.threads = thread_count()
+        self._model = pin.Model()
+        self._model.gravity.linear = np.array([0.0, 0.0, -GRAVITY])
+        self._q: list[int] = []
+        self._v: list[int] = []
+        parent, origin = 0, np.zeros(3)
+        for segment in model.segments:
+            kind = pin.JointModelSpherical if parent else pin.JointModelFreeFlyer
+            *proximal, distal = (
+                pin.Inertia(
+                    b.mass_kg, b.com_m * segment.direction, np.diag(segment.inertia_diagonal(b))
+                )
+                for b in model.bodies(segment.name)
+            )
+            parent = self._add(parent, kind(), origin, distal)
+            self._q.append(self._model.nq - 4)
+            self._v.append(self._model.nv - 3)
+            for half in proximal:
+                hinge = (pin.JointModelRX, pin.JointModelRY, pin.JointModelRZ)[segment.long_axis]
+                self._add(parent, hinge(), np.zeros(3), half)
+            origin = segment.length_m * segment.direction
+        self._pool = pin.ModelPool(self._model, self.threads)
+
+    def _add(self, parent: int, kind: Any, origin: Floats, inertia: Any) -> int:
+        name = f"joint{self._model.njoints}"
+        joint = self._model.addJoint(parent, kind, pin.SE3(np.eye(3), origin), name)
+        self._model.appendBodyToJoint(joint, inertia, pin.SE3.Identity())
+        return joint
+
+    def solve(self, motion: Motion, rows: slice, loads: JointLoads) -> None:
+        part, count = motion[rows], rows.stop - rows.start
+        q = np.empty((count, self._model.nq))
+        v, a, tau = np.empty((3, count, self._model.nv))
+        blocks = split(slice(0, count))
+        gimbals = in_threads(lambda b: self._fill(part[b], q[b], v[b], a[b]), blocks)
+        pin.rneaInParallel(self.threads, self._pool, q.T, v.T, a.T, tau.T)
+
+        def project(index: int) -> None:
+            block = blocks[index]
+            out = (array[rows][block] for array in (loads.angles, loads.torques, loads.moments))
+            self._project(tau[block], gimbals[index], JointLoads(*out))
+
+        in_threads(project, range(len(blocks)))
+
+    def _fill(self, motion: Motion, q_out: Floats, v_out: Floats, a_out: Floats) -> list[Gimbal]:
+        dtype = motion.orientations[-1].dtype
+        q, v, a = (np.zeros(out.shape, dtype, order="F") for out in (q_out, v_out, a_out))
+        fade = 1e-4 if motion.follows_hinges else float(np.sin(FADE_WITHIN_RAD))
+        gimbals = []
+        for index, (segment, iq, iv) in enumerate(zip(SEGMENTS, self._q, self._v, strict=True)):
+            rotation, velocity, acceleration = motion.joint(index)
+            q[:, iq : iq + 3], q[:, iq + 3] = rotation[:, 1:], rotation[:, 0]
+            v[:, iv : iv + 3], a[:, iv : iv + 3] = velocity, acceleration
+            gimbals.append(gimbal(rotation, segment))
+            if segment in SPLIT_SEGMENTS:
+                v[:, iv + 3], a[:, iv + 3] = _untwist(gimbals[-1], velocity, acceleration, fade)
+        if motion.base_acceleration is not None:
+            a[:, :3] = quat.rotate_back(motion.orientations[0], motion.base_acceleration)
+        q_out[:], v_out[:], a_out[:] = q, v, a
+        return gimbals
+
+    def _project(self, tau: Floats, gimbals: list[Gimbal], out: JointLoads) -> None:
+        tau = tau.astype(out.torques.dtype, order="F")
+        for index, (segment, iv, axes) in enumerate(zip(SEGMENTS, self._v, gimbals, strict=True)):
+            columns = slice(3 * index, 3 * index + 3)
+            out.angles[:, columns] = axes.angles
+            out.moments[:, index] = tau[:, iv : iv + 3]
+            out.torques[:, columns] = axes.project(tau[:, iv : iv + 3])
+            if segment in SPLIT_SEGMENTS:
+                # The twist joint lies beyond the proximal half, and does not drive it.
+                out.torques[:, 3 * index + 2] -= tau[:, iv + 3]
+
+
+def _untwist(
+    axes: Gimbal, velocity: Floats, acceleration: Floats, fade: float
+) -> tuple[Floats, Floats]:
+    """The proximal half's rate and acceleration about the long axis, relative to the distal half.
+
+    Relative to the parent it turns at ``tilt * swing / cos²``: the first hinge's rate, projected
+    on the long axis. Below ``fade`` the factor 1/cos² continues along its tangent.
+    """
+    long = axes.order[2]
+    roll, roll_rate = velocity[:, long], acceleration[:, long]
+    tilt, tilt_rate = axes.first_axis[:, long], quat.cross(axes.first_axis, velocity)[:, long]
+    swing = quat.dot(axes.first_axis, velocity) - tilt * roll
+    swing_rate = quat.dot(axes.first_axis, acceleration) - tilt_rate * roll - tilt * roll_rate
+    square = axes.cos_middle**2
+    inverse = 1 / np.maximum(square, fade**2)
+    factor = inverse * (2 - square * inverse)
+    factor_rate = 2 * tilt * tilt_rate * inverse**2
+    turn_rate = (tilt_rate * swing + tilt * swing_rate) * factor + tilt * swing * factor_rate
+    return tilt * swing * factor - roll, turn_rate - roll_rate

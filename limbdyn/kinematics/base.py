@@ -1,0 +1,157 @@
+"""Move the trunk's base so that the model's sensors accelerate as the real ones did.
+
+Each accelerometer gives its own estimate of the base's acceleration: its reading, less gravity and
+less what the chain's rotations explain. Where each sensor sits is fitted first, because a wrong
+position would turn the hand's tremor into a shaking base.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from limbdyn.arrays import Floats
+from limbdyn.blocks import in_threads, new_series, split
+from limbdyn.errors import InputError
+from limbdyn.kinematics import quaternion as quat
+from limbdyn.kinematics.calibration import Calibration
+from limbdyn.kinematics.derivatives import Noise, smooth_vectors
+from limbdyn.kinematics.motion import Motion
+from limbdyn.kinematics.recording import Recording
+from limbdyn.models.arm import GRAVITY, ArmModel
+from limbdyn.models.axes import SEGMENTS
+
+_UP = np.array([0.0, 0.0, GRAVITY])
+_FIT_SAMPLES = 8000
+# A sensor is expected mid-segment, give or take this much.
+_POSITION_SPREAD_M = 0.08
+# An accelerometer disagrees with a rigid model by its noise plus a share of its own shaking.
+_NOISE_MS2 = 0.05
+_SHAKE_SHARE = 0.2
+_INDEPENDENT_PER_S = 5.0
+
+
+@dataclass(frozen=True)
+class SensorFit:
+    """RMS of a sensor's acceleration without gravity, and of what the moved model still misses."""
+
+    measured_ms2: float
+    mismatch_ms2: float
+    position_m: Floats
+
+
+@dataclass(frozen=True)
+class BaseFit:
+    acceleration: Floats
+    sensors: Mapping[str, SensorFit]
+    noise: Noise
+
+
+def point_acceleration(velocity: Floats, acceleration: Floats, offset: Floats) -> Floats:
+    """What a body's rotation adds at ``offset``, in the body's frame."""
+    return quat.cross(acceleration, offset) + quat.cross(velocity, quat.cross(velocity, offset))
+
+
+def fit_base(
+    recording: Recording, calibration: Calibration, motion: Motion, model: ArmModel
+) -> BaseFit:
+    """Raises InputError for readings that cannot be an accelerometer's, in m/s²."""
+    sensors = list(recording.accelerations)
+
+    def readings(rows: slice | np.ndarray) -> dict[str, Floats]:
+        return {s: calibration.vectors(s, recording.accelerations[s][rows]) for s in sensors}
+
+    rows = motion.sample_rows(_FIT_SAMPLES)
+    sample, sampled = motion[rows], readings(rows)
+    for segment in sensors:
+        _check_readings(segment, recording, motion.valid)
+    shaking = np.array([_shaking(s, sample, sampled[s]) for s in sensors])
+    weights = 1 / (_NOISE_MS2**2 + (_SHAKE_SHARE * shaking) ** 2)
+    independent = min(len(rows), motion.valid.sum() / motion.rate_hz * _INDEPENDENT_PER_S)
+    positions = _fit_positions(sample, sampled, model, weights, independent)
+    shares = weights / weights.sum()
+    base = new_series(motion.valid, 3)
+
+    def fill(block: slice) -> None:
+        estimates = _estimates(motion[block], readings(block), model, positions)
+        base[block] = sum(share * each for share, each in zip(shares, estimates, strict=True))
+
+    in_threads(fill, [block for run in motion.runs for block in split(run)])
+    noise = smooth_vectors(base, motion.runs, motion.rate_hz)
+    misses = [_rms(each - base[rows]) for each in _estimates(sample, sampled, model, positions)]
+    fits = map(SensorFit, shaking.tolist(), misses, positions.values())
+    return BaseFit(base, dict(zip(sensors, fits, strict=True)), noise)
+
+
+def _rms(vectors: Floats) -> float:
+    return float(np.sqrt(quat.dot(vectors, vectors).mean()))
+
+
+def _check_readings(segment: str, recording: Recording, valid: np.ndarray) -> None:
+    missing = int((valid & ~np.isfinite(recording.accelerations[segment].sum(axis=1))).sum())
+    if missing:
+        raise InputError(f"The {segment} sensor's accelerations lack {missing:,} samples.")
+
+
+def _shaking(segment: str, sample: Motion, readings: Floats) -> float:
+    """The RMS acceleration without gravity, once gravity has been found where it belongs."""
+    in_world = quat.rotate(sample.orientations[SEGMENTS.index(segment)], readings)
+    mean = in_world.mean(axis=0)
+    if np.linalg.norm(mean - _UP) > 0.35 * GRAVITY:
+        size = float(np.linalg.norm(mean))
+        raise InputError(
+            f"The {segment} sensor's accelerations average {size:.2g}, "
+            f"{np.degrees(np.arccos(mean[2] / (size + 1e-12))):.0f}° from the vertical, where an "
+            "accelerometer reads 9.81 m/s² upward. They must be in m/s², in the sensor's frame, "
+            "with gravity left in; if they are, check --up and the quaternions' order."
+        )
+    return _rms(in_world - _UP)
+
+
+def _estimates(
+    motion: Motion, readings: Mapping[str, Floats], model: ArmModel, positions: Mapping[str, Floats]
+) -> list[Floats]:
+    """The base's acceleration according to each sensor."""
+    estimates = []
+    joint: Floats = _UP
+    for index, segment in enumerate(model.segments):
+        q = motion.orientations[index]
+        rates = motion.angular_velocities[index], motion.angular_accelerations[index]
+        if segment.name in readings:
+            own = point_acceleration(*rates, positions[segment.name])
+            estimates.append(quat.rotate(q, readings[segment.name] - own) - joint)
+        if len(estimates) == len(readings):
+            break
+        span = segment.length_m * segment.direction
+        joint = joint + quat.rotate(q, point_acceleration(*rates, span))
+    return estimates
+
+
+def _fit_positions(
+    sample: Motion,
+    readings: Mapping[str, Floats],
+    model: ArmModel,
+    weights: Floats,
+    independent: float,
+) -> dict[str, Floats]:
+    """The sensor positions that make the estimates agree best; the problem is linear in them."""
+    prior = {s: model[s].direction * model[s].length_m / 2 for s in readings}
+    count = len(readings)
+    estimates = np.array(_estimates(sample, readings, model, prior), float).reshape(count, -1)
+    levers = []
+    for index in map(SEGMENTS.index, readings):
+        rates = sample.angular_velocities[index], sample.angular_accelerations[index]
+        q = sample.orientations[index]
+        levers += [quat.rotate(q, point_acceleration(*rates, unit)).ravel() for unit in np.eye(3)]
+    design = np.array(levers)
+    # The weighted scatter about the weighted mean, as a quadratic form in the estimates.
+    form = (np.diag(weights) - np.outer(weights, weights) / weights.sum()) / len(sample)
+    normal = np.kron(form, np.ones((3, 3))) * (design @ design.T)
+    target = np.einsum("ij,ij->i", design, np.repeat(form @ estimates, 3, axis=0))
+    shift = np.zeros(3 * count)
+    # The prior counts for as much as the fit's own scatter says, which on clean data is nothing.
+    for _ in range(4):
+        scatter = np.sum(form * (estimates @ estimates.T)) - shift @ (2 * target - normal @ shift)
+        ridge = max(scatter, 1e-9) / (independent * _POSITION_SPREAD_M**2)
+        shift = np.linalg.solve(normal + ridge * np.eye(3 * count), target)
+    return {s: prior[s] + moved for s, moved in zip(readings, shift.reshape(-1, 3), strict=True)}

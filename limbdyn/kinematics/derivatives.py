@@ -1,0 +1,167 @@
+"""Angular velocity and acceleration from noisy orientations, with no setting to choose.
+
+Rotations are differentiated, never Euler angles, so no posture is singular.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, special
+
+from limbdyn.arrays import Floats
+from limbdyn.blocks import in_threads, new_series, split
+from limbdyn.kinematics import quaternion as quat
+from limbdyn.kinematics.denoise import Denoised, denoise, frame_frequencies, frame_length
+from limbdyn.kinematics.prediction import extend
+
+_BLOCK_S = 70.0
+_REFERENCE_WIDTH_S = 0.12
+_TOP_HZ = 60.0
+
+
+@dataclass(frozen=True)
+class Noise:
+    """White noise in some channels: its standard deviation, and what smoothing left of it.
+
+    ``left`` is (channels, frequencies), scaled so that its mean over frequency is a variance.
+    """
+
+    deviation: Floats
+    frequencies_hz: Floats
+    left: Floats
+
+
+@dataclass(frozen=True)
+class Rotations:
+    """By segment: (n, 4) orientations, and their (n, 3) derivatives in the segment's own frame."""
+
+    orientations: list[Floats]
+    velocities: list[Floats]
+    accelerations: list[Floats]
+    noise: Noise
+
+
+def differentiate(
+    load: Callable[[slice], Sequence[Floats]],
+    valid: np.ndarray,
+    runs: Sequence[slice],
+    rate_hz: float,
+) -> Rotations:
+    """Smooth and differentiate the unit, sign-continuous orientations that ``load`` gives."""
+    count = len(load(slice(runs[0].start, runs[0].start + 1)))
+    outputs = [[new_series(valid, width) for _ in range(count)] for width in (4, 3, 3)]
+
+    def work(window: Floats, real: slice, kept: slice, rows: slice) -> Denoised:
+        smooth, denoised = _smooth(window, rate_hz, real)
+        for index, q in enumerate(smooth):
+            for output, values in zip(outputs, _derivatives(q, rate_hz, kept), strict=True):
+                output[index][rows] = values
+        return denoised
+
+    noise = _blockwise(lambda run: [q.T for q in load(run)], runs, rate_hz, work)
+    return Rotations(outputs[0], outputs[1], outputs[2], noise)
+
+
+def smooth_vectors(vectors: Floats, runs: Sequence[slice], rate_hz: float) -> Noise:
+    """Remove white noise from an (n, 3) series, in place."""
+
+    def work(window: Floats, real: slice, kept: slice, rows: slice) -> Denoised:
+        denoised = denoise(window[0], rate_hz, real)
+        vectors[rows] = denoised.signal[:, kept].T
+        return denoised
+
+    return _blockwise(lambda run: [vectors[run].T.copy()], runs, rate_hz, work)
+
+
+def _blockwise(
+    load: Callable[[slice], list[Floats]],
+    runs: Sequence[slice],
+    rate_hz: float,
+    work: Callable[[Floats, slice, slice, slice], Denoised],
+) -> Noise:
+    """Give ``work`` overlapping windows, with which samples are real, kept, and whose rows."""
+    hop = frame_length(rate_hz) // 2
+    margin = hop * (1 + max(2, math.ceil(_reach(rate_hz) / hop)))
+    block_size = hop * fft.next_fast_len(round(_BLOCK_S * rate_hz / hop), real=True) - 2 * margin
+
+    def process(run: slice) -> list[tuple[int, Floats, Floats]]:
+        length = run.stop - run.start
+        blocks = split(slice(0, length), block_size)
+        longest = max(block.stop - block.start for block in blocks)
+        size = hop * fft.next_fast_len(-(-(longest + 2 * margin) // hop), real=True)
+        extended = extend(load(run), rate_hz, size - longest - margin + 1)
+
+        def process_block(block: slice) -> tuple[int, Floats, Floats]:
+            start, count = block.start - margin, block.stop - block.start
+            denoised = work(
+                extended.window(start, start + size),
+                slice(max(0, -start), length - start),
+                slice(margin, margin + count),
+                slice(run.start + block.start, run.start + block.stop),
+            )
+            return count, denoised.variance, denoised.passed
+
+        return in_threads(process_block, blocks)
+
+    weights, variances, passed = zip(*(row for run in runs for row in process(run)), strict=True)
+    return Noise(
+        np.sqrt(np.average(variances, axis=0, weights=weights)),
+        frame_frequencies(rate_hz),
+        np.average(passed, axis=0, weights=weights),
+    )
+
+
+def _smooth(window: Floats, rate_hz: float, real: slice) -> tuple[list[Floats], Denoised]:
+    """Denoise the small rotations about a slow reference, where noise is additive and white."""
+    size = window.shape[-1]
+    slow = fft.irfft(fft.rfft(window) * _reference_gain(size, rate_hz), size)
+    references = [quat.normalise(q.T) for q in slow]
+    deviations = np.empty((len(window), 3, size))
+    for deviation, reference, q in zip(deviations, references, window, strict=True):
+        # Modified Rodrigues parameters: radians when small, and finite up to a full turn.
+        relative = quat.normalise(quat.between(reference, q.T)).T
+        deviation[:] = relative[1:] * (4 / (1 + 1e-12 + relative[0]))
+    denoised = denoise(deviations.reshape(-1, size), rate_hz, real)
+    smooth = []
+    for reference, deviation in zip(references, denoised.signal.reshape(-1, 3, size), strict=True):
+        scale = 8 / (16 + quat.dot(deviation.T, deviation.T))
+        relative = quat.from_components([4 * scale - 1, *(deviation * scale)])
+        smooth.append(quat.multiply(reference, relative))
+    return smooth, denoised
+
+
+def _derivatives(q: Floats, rate_hz: float, kept: slice) -> tuple[Floats, Floats, Floats]:
+    spectrum = fft.rfft(q.T)
+    first, second = fft.irfft(spectrum * _derivative_gains(len(q), rate_hz), len(q))[..., kept]
+    twice_inverse = q[kept] * np.array([2.0, -2.0, -2.0, -2.0])
+    velocity, acceleration = (quat.multiply(twice_inverse, d.T)[:, 1:] for d in (first, second))
+    return q[kept], velocity, acceleration
+
+
+@lru_cache(maxsize=8)
+def _reference_gain(size: int, rate_hz: float) -> Floats:
+    width_s = max(_REFERENCE_WIDTH_S, 2.5 / rate_hz)
+    return np.exp(-2 * (np.pi * width_s * fft.rfftfreq(size, 1 / rate_hz)) ** 2)
+
+
+def _cutoff(rate_hz: float) -> tuple[float, float]:
+    """Where the differentiator ends, and how gently. It is exact to 0.1% up to 93% of that."""
+    edge = min(0.44 * rate_hz, _TOP_HZ)
+    return edge, 0.032 * edge
+
+
+def _reach(rate_hz: float) -> float:
+    """The samples within which the differentiator's impulse response falls to a billionth."""
+    return 1.45 * rate_hz / _cutoff(rate_hz)[1]
+
+
+@lru_cache(maxsize=8)
+def _derivative_gains(size: int, rate_hz: float) -> np.ndarray:
+    frequencies = fft.rfftfreq(size, 1 / rate_hz)
+    edge, width = _cutoff(rate_hz)
+    taper = special.erfc((frequencies - edge) / width) / 2
+    turn = 2j * np.pi * frequencies
+    return np.array([turn * taper, turn**2 * taper])[:, None]

@@ -1,0 +1,125 @@
+"""From a calibrated recording to the motion of all five segments, by either method."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from limbdyn.arrays import Bools, Floats
+from limbdyn.blocks import in_threads
+from limbdyn.errors import InputError
+from limbdyn.kinematics import quaternion as quat
+from limbdyn.kinematics.calibration import Calibration
+from limbdyn.kinematics.derivatives import Noise, differentiate
+from limbdyn.kinematics.joints import joint_angles, joint_rotations, segment_orientations
+from limbdyn.kinematics.motion import Motion, motion_from_angles
+from limbdyn.kinematics.recording import Recording
+from limbdyn.models.axes import SEGMENTS
+
+METHODS = ("adaptive", "paper")
+_SHORTEST_S = 0.5
+_FEWEST_SAMPLES = 12
+
+
+def estimate_motion(
+    recording: Recording, calibration: Calibration, method: str, hold_torso: bool = False
+) -> Motion:
+    """Differentiate each unbroken stretch alone. One shorter than half a second becomes a gap.
+
+    A segment with no sensor is locked to its parent. A held torso keeps its mean orientation.
+    """
+    if method not in METHODS:
+        raise InputError(f"--method is {' or '.join(METHODS)}, not {method!r}.")
+    valid, runs = _usable(recording)
+    offsets = joint_rotations(segment_orientations(calibration.pose_angles))
+    moving = [s for s in recording.orientations if not (hold_torso and s == "torso")]
+    if not moving:
+        raise InputError("The torso's is the only sensor. Drop --hold-torso, or add a sensor.")
+    if hold_torso and "torso" in recording.orientations:
+        torso = calibration.orientations("torso", recording.orientations["torso"][valid])
+        offsets[0] = quat.mean(torso)
+
+    def load(rows: slice) -> list[Floats]:
+        return in_threads(
+            lambda s: quat.continuous(calibration.orientations(s, recording.orientations[s][rows])),
+            moving,
+        )
+
+    found = differentiate(load, valid, runs, recording.rate_hz)
+    parts = zip(found.orientations, found.velocities, found.accelerations, strict=True)
+    states = _lock(dict(zip(moving, parts, strict=True)), offsets, valid)
+    noise = _by_segment(found.noise, moving)
+    if method == "adaptive":
+        q, velocities, accelerations = (list(column) for column in zip(*states, strict=True))
+        return Motion(recording.rate_hz, valid, q, velocities, accelerations, noise=noise)
+    splined = np.full((3, len(valid), 15), np.nan)
+    for run in runs:
+        raw = _lock_orientations(dict(zip(moving, load(run), strict=True)), offsets)
+        splined[:, run] = _spline(joint_angles(raw), recording.rate_hz)
+    unsmoothed = np.broadcast_to(noise.deviation[:, None] ** 2, noise.left.shape)
+    motion = motion_from_angles(splined[0], splined[1], splined[2], recording.rate_hz)
+    return replace(motion, noise=replace(noise, left=unsmoothed))
+
+
+def _usable(recording: Recording) -> tuple[Bools, list[slice]]:
+    shortest = max(_FEWEST_SAMPLES, round(_SHORTEST_S * recording.rate_hz))
+    runs = [run for run in recording.runs if run.stop - run.start >= shortest]
+    if not runs:
+        longest = max((run.stop - run.start for run in recording.runs), default=0)
+        raise InputError(
+            f"The recording is too short: its longest unbroken stretch has {longest} samples, and "
+            f"{shortest} are needed. Check that the files overlap in time and that --rate is right."
+        )
+    valid = np.zeros(len(recording), dtype=bool)
+    for run in runs:
+        valid[run] = True
+    return valid, runs
+
+
+def _lock(
+    measured: dict[str, tuple[Floats, Floats, Floats]], offsets: list[Floats], valid: Bools
+) -> list[tuple[Floats, Floats, Floats]]:
+    """All five segments' states, where one with no sensor turns with its parent."""
+    states: list[tuple[Floats, Floats, Floats]] = []
+    for segment, offset in zip(SEGMENTS, offsets, strict=True):
+        if segment in measured:
+            states.append(measured[segment])
+        elif not states:
+            gaps = np.where(valid, 0.0, np.nan)
+            rest = np.broadcast_to(gaps[:, None], (len(valid), 3))
+            states.append(((offset[:, None] + gaps).T, rest, rest))
+        elif np.allclose(offset, quat.IDENTITY):
+            states.append(states[-1])
+        else:
+            q, velocity, acceleration = states[-1]
+            turned = quat.rotate_back(offset, velocity), quat.rotate_back(offset, acceleration)
+            states.append((quat.multiply(q, offset), *turned))
+    return states
+
+
+def _lock_orientations(measured: dict[str, Floats], offsets: list[Floats]) -> list[Floats]:
+    q: Floats = np.broadcast_to(quat.IDENTITY, next(iter(measured.values())).shape)
+    orientations = []
+    for segment, offset in zip(SEGMENTS, offsets, strict=True):
+        q = measured[segment] if segment in measured else quat.multiply(q, offset)
+        orientations.append(q)
+    return orientations
+
+
+def _spline(angles: Floats, rate_hz: float) -> Floats:
+    """The paper's derivatives: interpolating cubic splines through the joint angles."""
+    from scipy.interpolate import CubicSpline
+
+    time = np.arange(len(angles)) / rate_hz
+    spline = CubicSpline(time, np.unwrap(angles, axis=0))
+    return np.array([spline(time, order) for order in range(3)])
+
+
+def _by_segment(noise: Noise, moving: list[str]) -> Noise:
+    """Spread the sensors' noise over all five segments: a locked one shares its parent's."""
+    source, rows = -1, []
+    for segment in SEGMENTS:
+        source = moving.index(segment) if segment in moving else source
+        rows += [-1] * 3 if source < 0 else range(3 * source, 3 * source + 3)
+    deviation = np.append(noise.deviation, 0.0)
+    left = np.vstack([noise.left, np.zeros_like(noise.left[:1])])
+    return Noise(deviation[rows], noise.frequencies_hz, left[rows])

@@ -1,0 +1,103 @@
+"""The motion of all five segments: what inverse dynamics takes in."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from limbdyn.arrays import Bools, Floats, true_runs
+from limbdyn.kinematics import quaternion as quat
+from limbdyn.kinematics.derivatives import Noise
+from limbdyn.kinematics.joints import segment_orientations
+from limbdyn.models.axes import AXIS_ORDER, SEGMENTS
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Five arrays each, in the order of ``SEGMENTS``. Rows that are not ``valid`` are NaN.
+
+    Orientations are (n, 4), segment to world. Angular velocities and accelerations are (n, 3),
+    relative to the world, in the segment's own frame. ``base_acceleration`` is (n, 3) in the world
+    and without gravity, or None for a fixed base.
+
+    ``noise`` has three channels a segment. ``follows_hinges`` makes the split masses follow the
+    15 hinges even where these spin, near a singular pose.
+    """
+
+    rate_hz: float
+    valid: Bools
+    orientations: list[Floats]
+    angular_velocities: list[Floats]
+    angular_accelerations: list[Floats]
+    base_acceleration: Floats | None = None
+    noise: Noise | None = None
+    follows_hinges: bool = False
+
+    def __len__(self) -> int:
+        return len(self.valid)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Motion":
+        return replace(
+            self,
+            valid=self.valid[rows],
+            orientations=[q[rows] for q in self.orientations],
+            angular_velocities=[w[rows] for w in self.angular_velocities],
+            angular_accelerations=[a[rows] for a in self.angular_accelerations],
+            base_acceleration=None
+            if self.base_acceleration is None
+            else self.base_acceleration[rows],
+        )
+
+    @property
+    def runs(self) -> list[slice]:
+        return true_runs(self.valid)
+
+    def sample_rows(self, count: int) -> np.ndarray:
+        """At most ``count`` valid rows, spread at random so that no rhythm aliases with them."""
+        rows = np.flatnonzero(self.valid)
+        if len(rows) <= count:
+            return rows
+        return np.sort(np.random.default_rng(0).choice(rows, count, replace=False))
+
+    def joint(self, index: int) -> tuple[Floats, Floats, Floats]:
+        """A segment's rotation relative to its parent, and its two derivatives in its own frame."""
+        q, velocity, acceleration = self._segment(index)
+        if index == 0:
+            return q, velocity, acceleration
+        parent, parent_velocity, parent_acceleration = self._segment(index - 1)
+        rotation = quat.between(parent, q)
+        carried = quat.rotate_back(rotation, parent_velocity)
+        acceleration = acceleration - quat.rotate_back(rotation, parent_acceleration)
+        return rotation, velocity - carried, acceleration - quat.cross(carried, velocity)
+
+    def _segment(self, index: int) -> tuple[Floats, Floats, Floats]:
+        return (
+            self.orientations[index],
+            self.angular_velocities[index],
+            self.angular_accelerations[index],
+        )
+
+
+def motion_from_angles(
+    angles: Floats, velocities: Floats, accelerations: Floats, rate_hz: float
+) -> Motion:
+    """The motion that (n, 15) hinge angles and their derivatives describe."""
+    velocity: Floats = np.zeros((len(angles), 3))
+    acceleration: Floats = np.zeros((len(angles), 3))
+    all_velocities, all_accelerations = [], []
+    for index, segment in enumerate(SEGMENTS):
+        for column, axis in enumerate(AXIS_ORDER[segment], start=3 * index):
+            turn, unit = quat.about_axis(axis, angles[:, column]), np.eye(3)[axis]
+            spin = velocities[:, column, None] * unit
+            velocity = quat.rotate_back(turn, velocity) + spin
+            acceleration = quat.rotate_back(turn, acceleration) + quat.cross(velocity, spin)
+            acceleration += accelerations[:, column, None] * unit
+        all_velocities.append(velocity)
+        all_accelerations.append(acceleration)
+    return Motion(
+        rate_hz,
+        np.isfinite(angles).all(axis=1),
+        segment_orientations(angles),
+        all_velocities,
+        all_accelerations,
+        follows_hinges=True,
+    )
