@@ -67,7 +67,7 @@ subject_options = _stack(
     ),
 )
 
-_reading_options = _stack(
+reading_options = _stack(
     click.option(
         "--sensor",
         "sensors",
@@ -75,10 +75,43 @@ _reading_options = _stack(
         metavar="SEGMENT=NAME",
         callback=_pairs(str),
         help="A segment's sensor: a device id, the end of a file's stem, or a column label. "
-        "Segments: torso, shoulder, upper_arm, forearm, hand.",
+        "Segments: torso, shoulder, upper_arm, forearm, hand. NAME 'none' leaves one out.",
     ),
     click.option("--rate", type=float, metavar="HZ", help="Sampling rate, if the files lack it."),
-    click.option("--up", type=_choice("z", "y"), help="The files' vertical axis."),
+    click.option(
+        "--up", type=_choice("z", "y", "x", "-z", "-y", "-x"), help="The files' vertical axis."
+    ),
+    click.option(
+        "--quaternion-order",
+        type=_choice("wxyz", "xyzw"),
+        help="What the quaternion columns really hold, if their names mislead.",
+    ),
+    click.option(
+        "--direction",
+        type=_choice("sensor-to-world", "world-to-sensor"),
+        help="Which way the orientations turn vectors, if not as usual for the format.",
+    ),
+    click.option(
+        "--gyroscope-unit", type=_choice("rad/s", "deg/s"), help="If the files do not state it."
+    ),
+    click.option(
+        "--fuse/--no-fuse",
+        default=None,
+        help="Compute orientations from the raw signals even if the files hold their own.",
+    ),
+    click.option(
+        "--magnetometer/--no-magnetometer",
+        default=None,
+        help="Near steel or motors, fuse without the magnetometer and tie headings at the pose.",
+    ),
+    click.option(
+        "--sync",
+        type=_choice("clock", "start"),
+        help="Align files on their clocks, or on their first samples.  [default: clock]",
+    ),
+    click.option(
+        "--max-gap", type=float, metavar="S", help="Longest gap to bridge.  [default: 0.1]"
+    ),
 )
 
 _calibration_options = _stack(
@@ -145,7 +178,7 @@ _dynamics_options = _stack(
 arm_options = _stack(
     click.argument("files", nargs=-1, type=INPUT_FILE, metavar="FILE..."),
     subject_options,
-    _reading_options,
+    reading_options,
     _calibration_options,
     _dynamics_options,
 )

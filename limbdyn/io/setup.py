@@ -1,6 +1,5 @@
 """The settings of an arm analysis, and the TOML file that holds them."""
 
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
@@ -9,9 +8,16 @@ from typing import Any
 import tomli_w
 
 from limbdyn.errors import InputError
+from limbdyn.io import settings as check
+from limbdyn.io.formats.mapped import DIRECTIONS, ORDERS, check_map, unit_check
+from limbdyn.io.formats.sidecars import all_sidecars
 from limbdyn.io.output import PathLike, jsonable
+from limbdyn.io.setup_file import locate, read_toml
+from limbdyn.kinematics.gaps import MAX_GAP_S
+from limbdyn.kinematics.recording import MAX_RATE_HZ
+from limbdyn.kinematics.vertical import UPRIGHT
 from limbdyn.models.anthropometry import GIRDLE_MASS_FRACTION, Anthropometry, Sex
-from limbdyn.models.axes import Side
+from limbdyn.models.axes import SEGMENTS, Side
 
 SETUP_VERSION = 1
 
@@ -34,6 +40,14 @@ class Setup:
     sensors: Mapping[str, str] = field(default_factory=dict)
     rate: float | None = None
     up: str | None = None
+    quaternion_order: str | None = None
+    direction: str | None = None
+    gyroscope_unit: str | None = None
+    fuse: bool = False
+    magnetometer: bool = True
+    sync: str = "clock"
+    max_gap: float = MAX_GAP_S
+    table: Mapping[str, Any] = field(default_factory=dict)
     # Calibration
     pose: str | None = None
     pose_time: tuple[float, float] | None = None
@@ -54,42 +68,121 @@ class Setup:
     @property
     def inputs(self) -> tuple[Path, ...]:
         origin = () if self.origin is None else (self.origin,)
-        return (*self.files, *self.calibration_files, *origin)
+        data = (*self.files, *self.calibration_files)
+        return (*data, *(file for path in data for file in all_sidecars(Path(path))), *origin)
+
+
+def _by_segment(each: check.Check) -> check.Check:
+    return lambda name, value: check.section(name, value, dict.fromkeys(SEGMENTS, each))
+
+
+def _sensor_name(name: str, value: Any) -> str:
+    return check.text(name, str(value) if type(value) is int else value)
+
+
+# Ranges that belong to the model or the calibration are checked there.
+_CHECKS: dict[str, check.Check] = {
+    "files": check.paths,
+    "height": check.number,
+    "mass": check.number,
+    "side": check.choice("right", "left"),
+    "anthropometry": check.choice("dempster", "de-leva"),
+    "sex": check.choice("male", "female"),
+    "lengths": _by_segment(check.number),
+    "load": check.number,
+    "girdle_fraction": check.number,
+    "sensors": _by_segment(_sensor_name),
+    "rate": check.within(1, MAX_RATE_HZ, "Hz"),
+    "up": check.choice(*UPRIGHT),
+    "quaternion_order": check.choice(*ORDERS),
+    "direction": check.choice(*DIRECTIONS),
+    "gyroscope_unit": unit_check("gyroscope"),
+    "fuse": check.flag,
+    "magnetometer": check.flag,
+    "sync": check.choice("clock", "start"),
+    "max_gap": check.within(0, 0.5, "s"),
+    "table": check_map,
+    "pose": check.choice("aligned", "zero", "n-pose", "t-pose", "elbow-90"),
+    "pose_time": check.span,
+    "pose_elbow": check.number,
+    "calibration_files": check.paths,
+    "forward": check.text,
+    "heading": check.number,
+    "refine_elbow": check.flag,
+    "method": check.choice("adaptive", "paper"),
+    "base": check.choice("auto", "fixed", "measured"),
+    "hold_torso": check.flag,
+    "band": check.span,
+    "opensim": check.flag,
+}
+# The flags that are repeated have singular names.
+_ALIASES = {name[:-1]: name for name in ("files", "lengths", "sensors", "calibration_files")}
 
 
 def read_setup(path: PathLike) -> Setup:
     """Read a setup file. The files that it names are relative to its own folder."""
-    origin = Path(path)
-    try:
-        values = tomllib.loads(origin.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{origin} is not valid TOML: {error}") from error
-    values.pop("version", None)
-    for key in ("files", "calibration_files"):
-        values[key] = tuple(origin.parent / name for name in values.get(key, ()))
-    return Setup(**values, origin=origin)
+    return make_setup(setup=path)
 
 
 def setup_text(setup: Setup) -> str:
     """A setup as TOML, without the settings that are at their defaults."""
-    default = Setup()
-    values = {
-        f.name: jsonable(getattr(setup, f.name))
-        for f in fields(setup)
-        if f.name != "origin" and getattr(setup, f.name) != getattr(default, f.name)
-    }
-    return tomli_w.dumps({"version": SETUP_VERSION, **values})
+    return tomli_w.dumps({"version": SETUP_VERSION, **jsonable(_changed(setup))})
 
 
 def make_setup(*files: PathLike, setup: PathLike | Setup | None = None, **settings: Any) -> Setup:
     """Settings from a setup file, overridden by those given here that are not None.
 
-    A ``.toml`` among ``files`` is the setup file.
+    A ``.toml`` among ``files`` is the setup file. ``sensors`` and ``lengths`` override segment by
+    segment. Every value is checked.
     """
-    paths = [Path(file) for file in files]
-    for path in [p for p in paths if p.suffix.lower() == ".toml"]:
-        setup = path
-        paths.remove(path)
-    base = Setup() if setup is None else setup if isinstance(setup, Setup) else read_setup(setup)
-    given = {key: value for key, value in settings.items() if value not in (None, (), {})}
-    return replace(base, files=tuple(paths) or base.files, **given)
+    paths = [path for file in files for path in check.paths("files", file)]
+    tomls = [path for path in paths if path.suffix.lower() == ".toml"]
+    sources: list[PathLike | Setup] = [*tomls, *([] if setup is None else [setup])]
+    if len({id(s) if isinstance(s, Setup) else Path(s).resolve() for s in sources}) > 1:
+        raise InputError("Two setup files were given. Keep one.")
+    given = _checked({name: value for name, value in settings.items() if not _is_unset(value)})
+    if data := tuple(path for path in paths if path not in tomls):
+        given["files"] = data
+
+    source = sources[0] if sources else Setup()
+    if isinstance(source, Setup):
+        base = replace(source, **_checked(_changed(source)))
+    else:
+        base = _from_file(Path(source), overridden=given)
+    for name in {"sensors", "lengths"} & given.keys():
+        given[name] = {**getattr(base, name), **given[name]}
+    # A heading takes the place of the forward axis, and would silence a newly given one.
+    if "forward" in given:
+        given.setdefault("heading", None)
+    return replace(base, **given)
+
+
+def _from_file(origin: Path, overridden: Mapping[str, Any]) -> Setup:
+    values = read_toml(origin)
+    version = next((values.pop(k) for k in list(values) if k.lower() == "version"), SETUP_VERSION)
+    if str(version) not in (f"{SETUP_VERSION}", f"{SETUP_VERSION}.0"):
+        raise InputError(
+            f"{origin} has version {version}, and this limbdyn reads version {SETUP_VERSION}. "
+            "Upgrade limbdyn, or correct the version."
+        )
+    try:
+        values = _checked(values)
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from error
+    for key in ({"files", "calibration_files"} & values.keys()) - overridden.keys():
+        values[key] = tuple(path for name in values[key] for path in locate(name, origin))
+    return Setup(**values, origin=origin)
+
+
+def _checked(values: Mapping[str, Any]) -> dict[str, Any]:
+    return check.section("", values, _CHECKS, _ALIASES)
+
+
+def _is_unset(value: Any) -> bool:
+    return value is None or (isinstance(value, tuple | dict) and not value)
+
+
+def _changed(setup: Setup) -> dict[str, Any]:
+    default = Setup()
+    values = {f.name: getattr(setup, f.name) for f in fields(setup) if f.name != "origin"}
+    return {k: v for k, v in values.items() if jsonable(v) != jsonable(getattr(default, k))}

@@ -137,6 +137,10 @@ def _numeric_columns(rows: list[Row]) -> frozenset[int]:
     return frozenset(column for column, vote in votes.items() if vote > 0)
 
 
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or (bool(cell) and is_missing(cell))
+
+
 def _filled(row: Row) -> int:
     return sum(map(bool, row))
 
@@ -168,7 +172,7 @@ def _find_header(rows: list[Row], numeric: frozenset[int]) -> tuple[int | None, 
         # Lines such as "Age,61" above the header look like data.
         above = [i for i in range(first, min(first + 12, len(rows) - 1)) if is_names(rows[i])][:1]
     if not above:
-        return None, next(i for i, row in enumerate(rows) if i == first or is_number(row[0]))
+        return None, next(i for i, row in enumerate(rows) if i == first or _is_value(row[0]))
     at = above[-1]
     units = all(is_unit(cell) or is_missing(cell) for cell in rows[at])
     if units and at - 1 in above and _filled(rows[at - 1]) >= _filled(rows[at]):

@@ -32,8 +32,14 @@ class Table:
     """
 
     def __init__(
-        self, path: Path, layout: Layout, text: str | None, warnings: tuple[str, ...]
+        self,
+        path: Path,
+        layout: Layout,
+        text: str | None,
+        warnings: tuple[str, ...],
+        complete: bool = True,
     ) -> None:
+        self.complete = complete
         self.path = path
         self.separator = layout.separator
         self.preamble = layout.preamble
@@ -187,22 +193,26 @@ def _mixed_marks(texts: pl.Series, values: pl.Series, mark: str) -> pl.Series:
     return doubtful & (not (values.filter(~doubtful).abs() >= 100).any())
 
 
-def read_table(path: PathLike) -> Table:
-    """Read a table, whatever its encoding, separator, decimal mark, title lines and empty rows."""
+def read_table(path: PathLike, *, head_only: bool = False) -> Table:
+    """Read a table, whatever its encoding, separator, decimal mark, title lines and empty rows.
+
+    With ``head_only`` a large text file gives only its first rows, and ``complete`` is false.
+    """
     path = Path(path)
     raw = read_bytes(path, HEAD_BYTES)
     if raw.startswith(ZIP_MARK):
         sheet, notes = workbook_text(path)
         return Table(path, find_layout(sheet, str(path), "\t"), sheet, notes)
-    head = read_head(path)
+    head, small = read_head(path), len(raw) < HEAD_BYTES
     layout = find_layout(head, str(path))
-    encoding = encoding_of(raw, whole=len(raw) < HEAD_BYTES)
-    warnings = []
+    encoding = encoding_of(raw, whole=small)
+    notes = ()
     if encoding == "cp1252" and not head.split("\n", layout.skip_lines)[-1].isascii():
-        warnings.append(
+        notes = (
             f"{path.name} is not UTF-8 and was read as Windows-1252. If names look wrong, save "
-            "it as UTF-8."
+            "it as UTF-8.",
         )
+    if small or head_only:
+        return Table(path, layout, head, notes, complete=small)
     direct = encoding == "utf-8" and raw.count(b"\r") <= raw.count(b"\r\n") + 1
-    text = None if direct and len(raw) == HEAD_BYTES else read_text(path)
-    return Table(path, layout, text, tuple(warnings))
+    return Table(path, layout, None if direct else read_text(path), notes)

@@ -1,0 +1,1 @@
+"""Sensor file formats, one a module."""

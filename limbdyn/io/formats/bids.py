@@ -1,0 +1,150 @@
+"""Motion-BIDS: a table without a header, described by the files beside and above it."""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from limbdyn.errors import InputError
+from limbdyn.io.cells import is_missing
+from limbdyn.io.formats.plan import Clock, Columns, Plan, SensorColumns
+from limbdyn.io.formats.sidecars import sidecars
+from limbdyn.io.tables import Table, read_table
+from limbdyn.io.text import read_text
+
+_KINDS = {"ACC": "ACCEL", "ANGVEL": "GYRO"}
+_DIRECTIONS = {"R": (0, 1), "L": (0, -1), "A": (1, 1), "F": (1, 1), "P": (1, -1), "B": (1, -1),
+               "S": (2, 1), "U": (2, 1), "I": (2, -1), "D": (2, -1)}  # fmt: skip
+
+# A tracked point's columns and units, by type and component.
+Channels = dict[tuple[str, str], tuple[int, str]]
+
+
+def recognise(table: Table) -> Plan | None:
+    described = sidecars(table.path, "channels.tsv")
+    if not described:
+        if table.path.name.lower().endswith("_motion.tsv") and not table.has_header:
+            raise InputError(
+                f"{table.path} is Motion-BIDS, but its _channels.tsv is missing. Put it beside it."
+            )
+        return None
+    channels = read_table(described[-1])
+    if len(channels) != len(table.columns):
+        raise InputError(
+            f"{described[-1]} lists {len(channels)} channels, but {table.path} has "
+            f"{len(table.columns)} columns. They must match one for one."
+        )
+    points, latency = _tracked_points(channels)
+    metadata = _merged(sidecars(table.path, "motion.json"))
+    frame = metadata | _reference_frame(table.path, channels, points)
+    up, mirrored, notes = _axes(frame)
+    sensors = (_sensor(name, held, frame, mirrored) for name, held in points.items())
+    rate_hz = _rate(metadata)
+    return Plan(
+        format="Motion-BIDS",
+        clock=Clock(column=latency, counter=latency is None, unit="s", rate_hz=rate_hz),
+        sensors=tuple(s for s in sensors if s.has_orientation or s.acceleration or s.gyroscope),
+        up=up,
+        warnings=notes,
+    )
+
+
+def _tracked_points(channels: Table) -> tuple[dict[str, Channels], int | None]:
+    points: dict[str, Channels] = defaultdict(dict)
+    latency = None
+    rows = zip(*map(channels.text, ("tracked_point", "type", "component", "units")), strict=True)
+    for index, (point, kind, component, unit) in enumerate(rows):
+        if kind.upper() == "LATENCY":
+            latency = index if latency is None else latency
+        else:
+            named = (_KINDS.get(kind.upper(), kind.upper()), component.lower())
+            points[point].setdefault(named, (index, "" if is_missing(unit) else unit))
+    return points, latency
+
+
+def _merged(paths: list[Path]) -> dict[str, Any]:
+    merged: dict[str, Any] = {}
+    for path in paths:
+        try:
+            merged |= dict(json.loads(read_text(path)))
+        except (ValueError, TypeError, RecursionError) as error:
+            raise InputError(f"{path} is not a valid JSON object: {error}. Correct it.") from error
+    return merged
+
+
+def _rate(metadata: dict[str, Any]) -> float | None:
+    for name in ("SamplingFrequencyEffective", "SamplingFrequency"):
+        if isinstance(rate := metadata.get(name), int | float) and 0 < rate < 1e9:
+            return float(rate)
+    return None
+
+
+def _reference_frame(path: Path, channels: Table, points: dict[str, Channels]) -> dict[str, Any]:
+    """The description of the frame that the orientation channels name."""
+    column = channels.find("reference_frame")
+    rows = [
+        row for held in points.values() for (kind, _), (row, _) in held.items() if kind == "ORNT"
+    ]
+    if not (column and rows):
+        return {}
+    frames = channels.text(column)
+    if len(used := {frames[row] for row in rows}) > 1:
+        raise InputError(
+            f"{channels.path}: the orientations are in different reference frames "
+            f"({', '.join(sorted(used))}). Name those of one frame under [table] in a setup file."
+        )
+    level: Any = _merged(sidecars(path, "channels.json"))
+    for name in ("reference_frame", "Levels", used.pop()):
+        level = level.get(name) if isinstance(level, dict) else None
+    return level if isinstance(level, dict) else {}
+
+
+def _axes(frame: dict[str, Any]) -> tuple[str | None, bool, tuple[str, ...]]:
+    """The vertical axis, whether the frame is left-handed, and warnings."""
+    axes = [_DIRECTIONS.get(letter) for letter in str(frame.get("SpatialAxes", "")).upper()]
+    known = [axis for axis in axes if axis]
+    left_rule = str(frame.get("RotationRule", "")).lower().startswith("left")
+    if len(axes) != 3 or {axis for axis, _ in known} != {0, 1, 2}:
+        return None, left_rule, ()
+    order = [axis for axis, _ in known]
+    handedness = (
+        (1 if (order[1] - order[0]) % 3 == 1 else -1) * known[0][1] * known[1][1] * known[2][1]
+    )
+    vertical = order.index(2)
+    downward = (known[vertical][1] < 0) != (left_rule and vertical == 0)
+    note = (
+        f"SpatialAxes {frame['SpatialAxes']} and RotationRule disagree on handedness. The frame "
+        f"was read as {'left' if left_rule else 'right'}-handed; if it is not, the arm is mirrored."
+    )
+    return "-" * downward + "xyz"[vertical], left_rule, (note,) * ((handedness < 0) != left_rule)
+
+
+def _sensor(name: str, held: Channels, frame: dict[str, Any], mirrored: bool) -> SensorColumns:
+    def columns(kind: str, parts: Any = "xyz") -> Columns:
+        whole = all((kind, part) in held for part in parts) and (kind == "ORNT" or not mirrored)
+        return tuple(held[kind, part][0] for part in parts) if whole else ()
+
+    def unit(kind: str) -> str | None:
+        return held.get((kind, "x"), (0, ""))[1] or None
+
+    quaternion = columns("ORNT", ("quat_w", "quat_x", "quat_y", "quat_z"))
+    # The standard's rotations are about the fixed axes.
+    order = str(frame.get("RotationOrder", "")).lower()
+    if not quaternion and columns("ORNT") and sorted(order) != ["x", "y", "z"]:
+        raise InputError(
+            f"{name} has Euler angles, but no RotationOrder describes them. Add it to the "
+            "reference frame in _channels.json."
+        )
+    return SensorColumns(
+        name=name,
+        quaternion=quaternion,
+        euler=columns("ORNT", order) if columns("ORNT") and not quaternion else (),
+        euler_sequence=order,
+        angle_unit=unit("ORNT"),
+        left_handed=mirrored,
+        acceleration=columns("ACCEL"),
+        acceleration_unit=unit("ACCEL"),
+        gyroscope=columns("GYRO"),
+        gyroscope_unit=unit("GYRO"),
+        magnetometer=columns("MAGN"),
+    )

@@ -1,0 +1,185 @@
+"""Xsens MVN's XML export, whose segments are already calibrated.
+
+MVN's zero is a T-pose facing +X with the palms down. Ours faces +Y with the elbow bent forward.
+"""
+
+import re
+from array import array
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from xml.etree.ElementTree import Element, ParseError
+
+import numpy as np
+
+from limbdyn.arrays import Floats
+from limbdyn.errors import InputError
+from limbdyn.io.formats.plan import MissingRateError, SensorFile
+from limbdyn.io.text import shown
+from limbdyn.kinematics import quaternion as quat
+from limbdyn.kinematics.clock import tidy_times
+from limbdyn.kinematics.sensor import Sensor
+from limbdyn.models.arm import GRAVITY
+
+FORMAT = "Xsens MVNX"
+_ARM = ("Shoulder", "UpperArm", "ForeArm", "Hand")
+SEGMENTS = ("T8", *(side + part for side in ("Right", "Left") for part in _ARM))
+# The order of MVN's 23 segments, for files that do not list them.
+_STANDARD = ("Pelvis", "L5", "L3", "T12", "T8", "Neck", "Head", *SEGMENTS[1:])
+_WIDTHS = {"orientation": 4, "acceleration": 3, "sensorFreeAcceleration": 3}
+_FACING_LIMIT_RAD = np.radians(30)
+
+
+@dataclass
+class _Contents:
+    rate_hz: float | None = None
+    labels: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    index: list[float] = field(default_factory=list)
+    time_ms: list[float] = field(default_factory=list)
+    # The numbers of each tag and segment, frame after frame.
+    series: dict[tuple[str, str], array] = field(
+        default_factory=lambda: defaultdict(lambda: array("d"))
+    )
+
+    def values(self, tag: str, segment: str) -> Floats | None:
+        held = self.series.get((tag, segment), ())
+        whole = len(held) == len(self.index) * _WIDTHS[tag]
+        return np.asfortranarray(np.reshape(held, (len(self.index), -1))) if whole else None
+
+
+def recognise(path: Path, head: str, rate_hz: float | None) -> SensorFile | None:
+    if not (head.lstrip().startswith("<") and re.search(r"<(\w+:)?(mvnx|frames)\b", head)):
+        return None
+    return SensorFile(
+        path=path,
+        format=FORMAT,
+        names=tuple((segment,) for segment in SEGMENTS),
+        load=lambda wanted: _load(path, [SEGMENTS[i] for i in wanted], rate_hz),
+        aligned=True,
+    )
+
+
+def _load(path: Path, segments: Sequence[str], rate_hz: float | None) -> list[Sensor]:
+    contents = _parse(path, {"T8", *segments})
+    if len(contents.index) < 2:
+        raise InputError(f"{path} holds fewer than two frames of movement. Export it again.")
+    orientations = {}
+    for segment in ("T8", *segments):
+        if (q := contents.values("orientation", segment)) is None:
+            raise InputError(
+                f"{path} lacks the orientation of {segment} in some or all frames. Export it "
+                "again with segment orientations."
+            )
+        orientations[segment] = q
+    seconds, notes = _seconds(contents, rate_hz, path)
+    timeline = tidy_times(seconds, orientations["T8"] ** 2, lambda row: f"{path}, frame {row}")
+    rows = slice(None) if timeline.rows is None else timeline.rows
+    world = _world_turn(orientations["T8"], notes)
+    sensors = []
+    for segment in segments:
+        q = quat.multiply(orientations[segment], _segment_turn(segment))
+        free = contents.values("sensorFreeAcceleration", segment)
+        if free is None and segment == "T8":
+            free = contents.values("acceleration", segment)
+        force = None if free is None else quat.rotate_back(q, free + np.array([0, 0, GRAVITY]))
+        sensors.append(
+            Sensor(
+                name=segment,
+                time=timeline.time,
+                rate_hz=timeline.rate_hz,
+                orientation=quat.multiply(world, q)[rows],
+                acceleration=None if force is None else force[rows],
+                aligned=True,
+                device_clock=True,
+                format=FORMAT,
+                path=path,
+                warnings=tuple(f"{path.name}: {note}" for note in (*notes, *timeline.notes)),
+            )
+        )
+    return sensors
+
+
+def _seconds(contents: _Contents, given: float | None, path: Path) -> tuple[Floats, list[str]]:
+    """``time`` is rounded to milliseconds, so the frame index is the better clock."""
+    rate, stated = given or contents.rate_hz, contents.rate_hz
+    if rate is None:
+        if np.isnan(contents.time_ms).all():
+            raise MissingRateError(f"{path} has no frameRate. Give the rate with --rate HZ.")
+        return np.array(contents.time_ms) / 1000, []
+    notes = [f"the file states {stated:g} Hz, but --rate {rate:g} was used."] if stated else []
+    return np.array(contents.index) / rate, notes * (rate != stated)
+
+
+def _segment_turn(segment: str) -> Floats:
+    """Our segment's frame as MVN's sees it."""
+    bend = 0.0
+    if segment.endswith(("ForeArm", "Hand")):
+        bend = -np.pi / 2 if segment.startswith("Right") else np.pi / 2
+    return quat.about_axis(2, bend - np.pi / 2)
+
+
+def _world_turn(torso: Floats, notes: list[str]) -> Floats:
+    """MVN's +X becomes our +Y, unless the subject starts facing elsewhere."""
+    known = torso[quat.dot(torso, torso) > 0.5]
+    left = quat.rotate(known[0], np.array([0.0, 1.0, 0.0])) if len(known) else [0.0, 1.0]
+    facing = float(np.arctan2(-left[0], left[1]))
+    if abs(facing) < _FACING_LIMIT_RAD:
+        return quat.about_axis(2, np.pi / 2)
+    notes.append(
+        f"the subject starts facing {np.degrees(facing):.0f}° from MVN's X axis; that direction "
+        "was taken as forward."
+    )
+    return quat.about_axis(2, np.pi / 2 - facing)
+
+
+def _parse(path: Path, segments: set[str]) -> _Contents:
+    from defusedxml import DefusedXmlException
+    from defusedxml.ElementTree import iterparse
+
+    contents = _Contents()
+    try:
+        with path.open("rb") as file:
+            for _, element in iterparse(file):
+                _take(element, contents, segments)
+    except DefusedXmlException as error:
+        raise InputError(
+            f"{path} declares XML entities, which are never expanded. Remove its DOCTYPE."
+        ) from error
+    except (ParseError, LookupError, ValueError) as error:
+        raise InputError(
+            f"{path} is damaged or cut short near frame {len(contents.index)}: "
+            f"{shown(error, 100)}. Export it again."
+        ) from error
+    return contents
+
+
+def _take(element: Element, contents: _Contents, segments: set[str]) -> None:
+    tag = element.tag.rpartition("}")[2]
+    if tag in ("segment", "sensor"):
+        contents.labels[tag].append(element.get("label", ""))
+    elif tag == "subject" and 0 < (rate := float(element.get("frameRate") or 0)) < np.inf:
+        contents.rate_hz = rate
+    elif tag == "frame":
+        # The other types are poses of the model, not data.
+        if element.get("type", "normal") == "normal":
+            contents.index.append(float(element.get("index") or len(contents.index)))
+            contents.time_ms.append(float(element.get("time") or "nan"))
+            for child in element:
+                _take_numbers(child, contents, segments)
+        element.clear()
+
+
+def _take_numbers(element: Element, contents: _Contents, segments: set[str]) -> None:
+    tag = element.tag.rpartition("}")[2]
+    if not (width := _WIDTHS.get(tag)):
+        return
+    words = (element.text or "").split()
+    labels: Sequence[str] = contents.labels["sensor" if tag.startswith("sensor") else "segment"]
+    if not labels and not tag.startswith("sensor") and len(words) == 23 * width:
+        labels = _STANDARD
+    if len(words) < len(labels) * width or len(words) % width:
+        return
+    for at, label in enumerate(labels):
+        if label in segments:
+            contents.series[tag, label].extend(map(float, words[at * width : (at + 1) * width]))

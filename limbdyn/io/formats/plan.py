@@ -1,0 +1,113 @@
+"""What a format's module says about a file: where its time and sensors are, and what they mean."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from limbdyn.errors import InputError
+from limbdyn.io.tables import Column, Table
+from limbdyn.io.text import shown
+from limbdyn.kinematics.sensor import Sensor
+
+Columns = tuple[Column, ...]
+
+
+class MissingRateError(InputError):
+    """The file counts its samples but does not say how fast they came."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Clock:
+    """A time column in ``unit``, or a sample ``counter``, or with no column just the rows."""
+
+    column: Column | None = None
+    counter: bool = False
+    # None: seconds, unless the header or the rate shows otherwise.
+    unit: str | None = None
+    wrap: float | None = None
+    rate_hz: float | None = None
+    device: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensorColumns:
+    """One sensor's columns. A unit of None is taken from the header, or else from the data."""
+
+    name: str
+    aliases: tuple[str, ...] = ()
+    # Four columns, or one whose cells hold four numbers each.
+    quaternion: Columns = ()
+    quaternion_order: str | None = "wxyz"
+    matrix: Columns = ()  # Row by row.
+    euler: Columns = ()  # In the order of the sequence: capitals turn with the body.
+    euler_sequence: str = "ZYX"
+    angle_unit: str | None = None
+    direction: str = "sensor-to-world"
+    left_handed: bool = False
+    acceleration: Columns = ()
+    free_acceleration: Columns = ()  # In the world frame, without gravity.
+    acceleration_unit: str | None = None
+    gyroscope: Columns = ()
+    gyroscope_unit: str | None = None
+    magnetometer: Columns = ()
+    # Xsens' integrals over one step, which stand in for gyroscope and accelerometer.
+    rotation_step: Columns = ()
+    velocity_step: Columns = ()
+
+    @property
+    def has_orientation(self) -> bool:
+        return bool(self.quaternion or self.matrix or self.euler)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    format: str
+    clock: Clock
+    sensors: tuple[SensorColumns, ...]
+    up: str | None = "z"
+    aligned: bool = False
+    shared_heading: bool = True
+    averaged: bool = False
+    # The device writes each kind of signal to a file of its own.
+    in_parts: bool = False
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensorFile:
+    """A recognised file. ``load`` reads the sensors with the given indices in full."""
+
+    path: Path
+    format: str
+    # Each sensor's name, then whatever else it may be called.
+    names: tuple[tuple[str, ...], ...]
+    load: Callable[[Sequence[int]], list[Sensor]]
+    aligned: bool = False
+    in_parts: bool = False
+
+
+def group(table: Table, *patterns: str, parts: Sequence[str] = "XYZ") -> Columns:
+    """The columns of the first pattern present, such as ``Acc_{}``: all of them, or an error."""
+    for pattern in patterns:
+        found = [table.find(pattern.format(part), any_unit=True) for part in parts]
+        if all(found):
+            return tuple(name for name in found if name)
+        if sum(map(bool, found)) > len(parts) / 2:
+            absent = pattern.format(parts[found.index(None)])
+            raise InputError(f"{table.path} lacks the column {shown(absent)}. Export it too.")
+    return ()
+
+
+def stated(table: Table, label: str) -> str | None:
+    """What follows a label, which is a regular expression, in the lines above the header."""
+    for line in table.preamble:
+        if match := re.search(rf"(?:{label})[\"\s]*[:=,;\t][\"\s,;]*(.*)", line[:500], re.I):
+            return match[1].strip(' \t,;"')
+    return None
+
+
+def stated_rate(table: Table) -> float | None:
+    label = r"(?:update|sampl(?:e|ing)|output|data|frame) ?(?:rate|frequency)(?: ?\(hz\))?"
+    number = re.match(r"\d+(?:[.,]\d+)?", stated(table, label) or "")
+    return (float(number[0].replace(",", ".")) or None) if number else None

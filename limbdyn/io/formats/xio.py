@@ -1,0 +1,64 @@
+"""x-io's NGIMU, x-IMU3 and x-IMU: a folder for each device, a file for each kind of signal."""
+
+import re
+from dataclasses import replace
+
+from limbdyn.io.cells import key
+from limbdyn.io.formats.plan import Clock, Plan, SensorColumns, group
+from limbdyn.io.tables import Table
+
+_MATRIX = [row + column for row in "XYZ" for column in "XYZ"]
+_STANDARD_FILES = re.compile(
+    r"(.*?)[-_ ]*(quaternion|sensors|inertial|magnetometer|euler(angles)?|(rotation)?matrix"
+    r"|(linear|earth)acceleration|calinertialandmag)",
+    re.I,
+)
+
+
+def recognise(table: Table) -> Plan | None:
+    first = key(table.columns[0])
+    if first not in ("timestampus", "times", "packetnumber"):
+        return None
+    sensor = _named(
+        table,
+        acceleration=group(table, "Accelerometer {}"),
+        gyroscope=group(table, "Gyroscope {}"),
+        magnetometer=group(table, "Magnetometer {}"),
+    )
+    if first == "timestampus":
+        device, clock = "x-IMU3", Clock(column=0, unit="us", device=True)
+        sensor = _ximu3(table, sensor)
+    elif first == "times":
+        device, clock = "NGIMU", Clock(column=0, unit="s")
+        # The NGIMU gives the earth's orientation as the sensor sees it.
+        quaternion = group(table, "{}", parts="WXYZ") if table.find("W") else ()
+        sensor = replace(sensor, quaternion=quaternion, direction="world-to-sensor")
+    else:
+        # Its packet number also counts the other files' packets, so only the rows tell time.
+        device, clock = "x-IMU", Clock(counter=True)
+        quaternion = group(table, "Element {}", parts="1234")
+        sensor = replace(sensor, quaternion=quaternion, direction="world-to-sensor")
+    if not (sensor.has_orientation or sensor.gyroscope or sensor.magnetometer):
+        return None
+    return Plan(format=f"x-io {device}", clock=clock, sensors=(sensor,), in_parts=True)
+
+
+def _ximu3(table: Table, sensor: SensorColumns) -> SensorColumns:
+    field = table.find("X Axis (a.u.)") and group(table, "{} Axis")
+    return replace(
+        sensor,
+        quaternion=group(table, "{} Element", parts="WXYZ"),
+        matrix=group(table, "{} Element", parts=_MATRIX),
+        euler=group(table, "{}", parts=("Yaw", "Pitch", "Roll")),
+        magnetometer=field or sensor.magnetometer,
+    )
+
+
+def _named(table: Table, **columns: tuple) -> SensorColumns:
+    """A standard file name says nothing of the device; its prefix or its folder does."""
+    stem, folder = table.path.stem, table.path.resolve().parent.name
+    standard = _STANDARD_FILES.fullmatch(stem)
+    name = (standard[1] or folder) if standard else stem
+    # The software names a folder "Name 0123ABCD (USB)" or "Name - 0123ABCD".
+    serial = re.findall(r"\b[0-9A-F]{8}\b", name)
+    return SensorColumns(name=name, aliases=(*serial, stem), **columns)  # type: ignore[arg-type]

@@ -1,0 +1,135 @@
+"""From a setup's files to a recording of one arm."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from limbdyn.errors import InputError
+from limbdyn.io.formats.plan import SensorFile
+from limbdyn.io.formats.sidecars import all_sidecars
+from limbdyn.io.output import PathLike
+from limbdyn.io.sensor_names import Source, assign, list_sources
+from limbdyn.io.sensors import open_sensors
+from limbdyn.io.setup import Setup
+from limbdyn.kinematics.alignment import align
+from limbdyn.kinematics.fusion import can_fuse, fuse
+from limbdyn.kinematics.recording import Recording
+from limbdyn.kinematics.sensor import Sensor
+from limbdyn.progress import track
+
+
+def read_recording(setup: Setup, files: Iterable[PathLike] | None = None) -> Recording:
+    """The sensors of ``setup.side`` in ``files`` (by default the setup's), on one even grid.
+
+    Files that hold no wanted sensor are not read beyond their first lines. Short gaps are bridged
+    and long ones are rows of NaN; every repair is among the recording's warnings.
+    """
+    opened, failures = open_files(setup.files if files is None else files, setup)
+    try:
+        chosen, warnings = assign(list_sources(opened), setup.sensors, setup.side)
+    except InputError as error:
+        raise InputError(" ".join(map(str, [error, *failures[:1]]))) from error
+    warnings += [f"A file was skipped: {failure}" for failure in failures]
+    parts = _with_signals(load_sources(chosen), setup, warnings)
+    sensors = _oriented(parts, setup, warnings)
+    if setup.calibration_files and not all(s.shared_heading for s in sensors.values()):
+        raise InputError(
+            "Without a magnetometer each file has headings of its own, so a separate calibration "
+            "file cannot tie them. Start the trial with the pose, and drop --calibration-file."
+        )
+    recording = align(
+        sensors,
+        accelerometers={
+            segment: next((p for p in held if p.acceleration is not None), held[0])
+            for segment, held in parts.items()
+            if sensors[segment].acceleration is None
+        },
+        # Fusion always gives Z up; --up describes the files' own orientations.
+        up=setup.up if not all(_needs_fusion(held, setup) for held in parts.values()) else None,
+        sync=setup.sync,
+        max_gap_s=setup.max_gap,
+    )
+    return replace(recording, warnings=(*warnings, *recording.warnings))
+
+
+def open_files(
+    files: Iterable[PathLike], setup: Setup
+) -> tuple[list[SensorFile], list[InputError]]:
+    """The files that are recognised, of which there must be one, and why the others are not."""
+    paths = list({Path(file).resolve(): Path(file) for file in files}.values())
+    if not paths:
+        raise InputError("No recording was given. Name its files, or a setup file that lists them.")
+    described = {sidecar.resolve() for path in paths for sidecar in all_sidecars(path)}
+    opened, failures = [], []
+    for path in paths:
+        try:
+            if path.resolve() not in described:
+                opened.append(open_sensors(path, setup))
+        except InputError as error:
+            if not path.exists():
+                raise
+            failures.append(error)
+    if not opened:
+        raise failures[0]
+    return opened, failures
+
+
+def load_sources(sources: Mapping[str, Source]) -> dict[str, list[Sensor]]:
+    """Each source's parts, reading every file once."""
+    wanted: dict[SensorFile, list[int]] = {}
+    for source in sources.values():
+        for file, index in source.parts:
+            wanted.setdefault(file, []).append(index)
+    loaded = {
+        (file, index): sensor
+        for file, indices in track(wanted.items(), "Reading", len(wanted))
+        for index, sensor in zip(indices, file.load(indices), strict=True)
+    }
+    return {name: [loaded[part] for part in source.parts] for name, source in sources.items()}
+
+
+def _with_signals(
+    parts: dict[str, list[Sensor]], setup: Setup, warnings: list[str]
+) -> dict[str, list[Sensor]]:
+    """Drop the segments whose columns are blank, unless the user asked for them."""
+    blank = [s for s, held in parts.items() if not any(p.signals for p in held)]
+    if len(blank) == len(parts) or set(blank) & setup.sensors.keys():
+        sensor = parts[next((s for s in blank if s in setup.sensors), blank[0])][0]
+        raise InputError(
+            f"{sensor.path}: the columns of {sensor.name} are empty or zero. Export them again."
+        )
+    warnings += [
+        f"The columns of {segment} are empty or zero and are not used." for segment in blank
+    ]
+    return {segment: held for segment, held in parts.items() if segment not in blank}
+
+
+def _needs_fusion(parts: Sequence[Sensor], setup: Setup) -> bool:
+    absent = all(part.orientation is None for part in parts)
+    return setup.fuse or absent or (not setup.magnetometer and can_fuse(parts))
+
+
+def _oriented(
+    parts: Mapping[str, Sequence[Sensor]], setup: Setup, warnings: list[str]
+) -> dict[str, Sensor]:
+    fused = [segment for segment, held in parts.items() if _needs_fusion(held, setup)]
+    mixed = 0 < len(fused) < len(parts)
+    if mixed and setup.up not in (None, "z"):
+        raise InputError(
+            f"Only {', '.join(fused)} would be fused, with Z up, while the others have "
+            f"{setup.up} up. Export the same signals from all sensors."
+        )
+    sensors = {}
+    for segment, held in track(parts.items(), "Orientations", len(parts)):
+        if segment in fused:
+            sensor = fuse(held, magnetometer=setup.magnetometer, max_gap_s=setup.max_gap)
+        else:
+            sensor = next(part for part in held if part.orientation is not None)
+        # Two filters need not agree on where north lies in their world.
+        shared = sensor.shared_heading and setup.magnetometer and not mixed
+        sensors[segment] = replace(sensor, shared_heading=shared)
+    if fused:
+        warnings.append(
+            f"The orientations of {', '.join(fused)} were computed from the raw signals with VQF."
+        )
+    return sensors

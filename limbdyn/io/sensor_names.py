@@ -1,0 +1,189 @@
+"""Which sensor is on which segment: as the user says, or as the sensors' names say."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from limbdyn.errors import InputError
+from limbdyn.io.cells import key
+from limbdyn.io.formats.plan import SensorFile
+from limbdyn.io.text import shown
+from limbdyn.models.axes import SEGMENTS
+
+NO_SENSOR = "none"
+_WORDS = {
+    "torso": "torso trunk thorax chest sternum t8",
+    "shoulder": "shoulder scapula clavicle girdle",
+    "upper_arm": "upperarm humerus uparm",
+    "forearm": "forearm lowerarm radius ulna wrist",
+    "hand": "hand",
+}
+_SEGMENT_OF = {word: segment for segment, words in _WORDS.items() for word in words.split()}
+_SIDE_OF = {
+    "r": "right",
+    "right": "right",
+    "rt": "right",
+    "l": "left",
+    "left": "left",
+    "lt": "left",
+}
+_TOKEN = re.compile(r"(?i:t8)(?!\d)|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A sensor that has not been read yet: its names, and each file and index that holds it."""
+
+    names: tuple[str, ...]
+    parts: tuple[tuple[SensorFile, int], ...]
+
+    @property
+    def name(self) -> str:
+        return self.names[0]
+
+    @property
+    def aligned(self) -> bool:
+        return self.parts[0][0].aligned
+
+    @property
+    def label(self) -> str:
+        file = self.parts[0][0]
+        return shown(self.name) + f" ({file.path.name})" * (len(file.names) == 1)
+
+
+def list_sources(files: Sequence[SensorFile]) -> list[Source]:
+    sources: dict[object, Source] = {}
+    for file in files:
+        for index, names in enumerate(file.names):
+            device = (file.path.resolve().parent, names[0]) if file.in_parts else (file.path, index)
+            earlier = sources.get(device, Source((), ()))
+            stem = (file.path.stem,) * (len(file.names) == 1)
+            called = tuple(dict.fromkeys((*earlier.names, *names, *stem)))
+            sources[device] = Source(called, (*earlier.parts, (file, index)))
+    return list(sources.values())
+
+
+def body_part(name: str) -> tuple[str | None, str | None]:
+    """The segment and the side that a name such as ``humerus_r_imu`` mentions last."""
+    tokens = [token.lower() for token in _TOKEN.findall(name)]
+    segment = side = None
+    for token, following in zip(tokens, [*tokens[1:], ""], strict=False):
+        side = _SIDE_OF.get(token, side)
+        for word in (token, token + following):
+            bare = word.removeprefix("right").removeprefix("left")
+            if bare in _SEGMENT_OF:
+                segment, side = _SEGMENT_OF[bare], _SIDE_OF.get(word.removesuffix(bare), side)
+    return segment, side
+
+
+def by_name(sources: Sequence[Source], side: str) -> dict[str, list[Source]]:
+    """The sensors whose names put them on each segment of this arm."""
+    found: dict[str, list[Source]] = {segment: [] for segment in SEGMENTS}
+    for source in sources:
+        segment, its_side = _place(source)
+        if segment and (segment == "torso" or its_side in (None, side)):
+            found[segment].append(source)
+    exact = {segment: [s for s in held if s.name == segment] for segment, held in found.items()}
+    return {segment: exact[segment] or held for segment, held in found.items() if held}
+
+
+def assign(
+    sources: Sequence[Source], wanted: Mapping[str, str], side: str
+) -> tuple[dict[str, Source], list[str]]:
+    """Each segment's sensor, and warnings.
+
+    Once the user names a sensor, names count only in files of segments' own orientations.
+    """
+    given = {s: _match(sources, s, name) for s, name in wanted.items() if name.lower() != NO_SENSOR}
+    warnings = _check_given(given, side)
+    free = [s for s in sources if not any(s is taken for taken in given.values())]
+    named = {s: held for s, held in by_name(free, side).items() if s not in wanted}
+    guessed = {}
+    for segment, held in named.items():
+        if given and not held[0].aligned:
+            warnings.append(f"{held[0].label} is not used. To use it, add --sensor {segment}=NAME.")
+        elif len(held) > 1:
+            raise InputError(
+                f"{_listing(held)} could each be the {segment}. Give one trial's files, and "
+                f"choose with --sensor {segment}=NAME."
+            )
+        else:
+            guessed[segment] = held[0]
+    if not (chosen := {**guessed, **given}):
+        raise InputError(
+            f"Say which sensor is on which segment of the {side} arm, as in --sensor "
+            f"forearm={sources[0].name[:40]}, once for each of {', '.join(SEGMENTS)} that has "
+            f"one. The files hold {_listing(sources)}."
+        )
+    return {s: chosen[s] for s in SEGMENTS if s in chosen}, warnings + _account(guessed, free)
+
+
+def _account(guessed: Mapping[str, Source], free: Sequence[Source]) -> list[str]:
+    warnings = []
+    pairs = [f"{s} = {source.label}" for s, source in guessed.items() if not source.aligned]
+    if pairs:
+        warnings.append(
+            f"Sensors were assigned by their names: {', '.join(pairs)}. --sensor changes that."
+        )
+    # In a plain recording, a name that fits no segment is likely a slip.
+    if strange := [source for source in free if source.aligned and not _place(source)[0]]:
+        warnings.append(
+            f"Not used, since no segment is so named: {_listing(strange)}. Assign with --sensor."
+        )
+    return warnings
+
+
+def _place(source: Source) -> tuple[str | None, str | None]:
+    places = [place for place in map(body_part, source.names) if place[0]]
+    if not places:
+        return None, None
+    return places[0][0], next(
+        (side for part, side in places if side and part == places[0][0]), None
+    )
+
+
+def _match(sources: Sequence[Source], segment: str, wanted: str) -> Source:
+    word = wanted.casefold()
+    tests = (
+        lambda name: name == word,
+        lambda name: key(name) == key(word),
+        lambda name: name.endswith(word) and not name[-len(word) - 1].isalnum(),
+        lambda name: name.endswith(word),
+        lambda name: name == f"{word}_imu",
+    )
+    for test in tests:
+        found = [s for s in sources if any(test(name.casefold()) for name in _callable(s))]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(
+                f"--sensor {segment}={wanted} fits {_listing(found)}. Give more of the name, or "
+                "only one trial's files."
+            )
+    raise InputError(f"--sensor {segment}={wanted} fits no sensor. There are {_listing(sources)}.")
+
+
+def _callable(source: Source) -> tuple[str, ...]:
+    alone = [file.path for file, _ in source.parts if len(file.names) == 1]
+    return (*source.names, *(path.name for path in alone), *map(str, alone))
+
+
+def _check_given(given: Mapping[str, Source], side: str) -> list[str]:
+    warnings = []
+    owner: dict[int, str] = {}
+    for segment, source in given.items():
+        if (other := owner.setdefault(id(source), segment)) != segment:
+            raise InputError(
+                f"{source.label} is given for both {other} and {segment}. Give each --sensor its "
+                "own, and leave out segments that had none."
+            )
+        if segment != "torso" and (its_side := _place(source)[1]) not in (None, side):
+            warnings.append(
+                f"{source.label} is named as {its_side}, but the {side} arm is analysed. Check --side."
+            )
+    return warnings
+
+
+def _listing(sources: Sequence[Source]) -> str:
+    more = f" and {len(sources) - 20} more" if len(sources) > 20 else ""
+    return ", ".join(source.label for source in sources[:20]) + more

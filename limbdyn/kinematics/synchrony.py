@@ -1,0 +1,67 @@
+"""One clock and one grid for sensors that started, stopped and wrapped at different times."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from limbdyn.errors import InputError
+from limbdyn.kinematics.gaps import Grid
+from limbdyn.kinematics.recording import MAX_RATE_HZ, MAX_SAMPLES, MIN_RATE_HZ
+from limbdyn.kinematics.sensor import Sensor
+
+
+def clock_shifts(sensors: Sequence[Sensor], sync: str = "clock") -> list[float]:
+    """What to add to each sensor's time. With ``sync="start"`` all first samples coincide."""
+    lead = sensors[0].time[0]
+    if sync == "start":
+        return [float(lead - sensor.time[0]) for sensor in sensors]
+    # One sensor may have started just before the clock wrapped, and another just after.
+    return [round((lead - s.time[0]) / s.wrap_s) * s.wrap_s if s.wrap_s else 0.0 for s in sensors]
+
+
+def common_grid(sensors: Sequence[Sensor], shifts: Sequence[float]) -> tuple[Grid, list[str]]:
+    """The fastest sensor's sample times over the span that all share, and warnings."""
+    starts = np.array([sensor.time[0] for sensor in sensors]) + shifts
+    ends = np.array([sensor.time[-1] for sensor in sensors]) + shifts
+    rates = np.array([sensor.rate_hz for sensor in sensors])
+    for sensor in sensors:
+        _check_rate(sensor)
+    lead = int(np.argmax(rates > 0.99 * rates.max()))
+    rate = float(rates[lead])
+    start = starts[lead] + np.ceil((starts.max() - starts[lead]) * rate - 0.01) / rate
+    count = int(np.floor((ends.min() - start) * rate + 0.01)) + 1
+    late, early = sensors[starts.argmax()].name, sensors[ends.argmin()].name
+    if count < 2:
+        raise InputError(
+            f"{late} starts {starts.max() - ends.min():.6g} s after {early} ends. Check that the "
+            "files are of one trial. If the sensors' clocks were not synchronised but they "
+            "started together, give --sync start."
+        )
+    if count > MAX_SAMPLES:
+        raise InputError(
+            f"{count:,} samples are past the limit of {MAX_SAMPLES:,}. Split the files."
+        )
+    warnings = []
+    if np.ptp(starts) > 0.25 or np.ptp(ends) > 0.25:
+        warnings.append(
+            f"The sensors start up to {np.ptp(starts):.2f} s apart ({late} last) and end up to "
+            f"{np.ptp(ends):.2f} s apart ({early} first). Only the {count / rate:.2f} s that all "
+            "share are analysed."
+            + " If their clocks were not synchronised, give --sync start."
+            * bool(np.ptp(starts) > 1 and np.ptp(ends) > 1)
+        )
+    if rates.min() < 0.99 * rate:
+        warnings.append(
+            f"{sensors[rates.argmin()].name} was sampled at {rates.min():.4g} Hz and is "
+            f"interpolated to {rate:.4g} Hz; it holds nothing above {rates.min() / 2:.3g} Hz."
+        )
+    return Grid(float(start), rate, count), warnings
+
+
+def _check_rate(sensor: Sensor) -> None:
+    if not MIN_RATE_HZ <= sensor.rate_hz <= MAX_RATE_HZ:
+        raise InputError(
+            f"{sensor.path or sensor.name}: a rate of {sensor.rate_hz:.6g} Hz is outside the limits "
+            f"of {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz. If time is not in seconds, give --rate, or "
+            "name the unit in the header, as in 'time (ms)'."
+        )
