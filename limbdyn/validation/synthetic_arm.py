@@ -1,26 +1,29 @@
 """A synthetic trial: a subject, a task, a tremor and sensors, with the truth behind them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
+from limbdyn.kinematics.alignment import align
 from limbdyn.kinematics.recording import MAX_RATE_HZ, MIN_RATE_HZ, Recording
+from limbdyn.kinematics.sensor import Sensor
 from limbdyn.models.arm import ArmModel, arm_model
 from limbdyn.models.axes import SEGMENTS
 from limbdyn.validation import tasks, tremors
 from limbdyn.validation.curves import keyframes
 from limbdyn.validation.mounts import mount_motions
+from limbdyn.validation.muscles import Muscles, drive_arm, measured_envelope
 from limbdyn.validation.sensors import Sensors, SensorSignals, sense
 from limbdyn.validation.settings import require_range, require_whole
 from limbdyn.validation.tasks import Task
 from limbdyn.validation.tremors import Tremor
 from limbdyn.validation.truth import ArmTruth
 
-__all__ = ["Sensors", "SyntheticArm", "Task", "Tremor", "synthesise_arm"]
+__all__ = ["Muscles", "Sensors", "SyntheticArm", "Task", "Tremor", "synthesise_arm"]
 
 _MAX_SAMPLES = 4_000_000
 
@@ -32,6 +35,7 @@ class SyntheticArm:
     task: Task
     tremor: Tremor | None
     sensors: Sensors
+    muscles: Muscles | None
     seed: int
     truth: ArmTruth
     signals: Mapping[str, SensorSignals]
@@ -46,19 +50,38 @@ class SyntheticArm:
         """When ``sensors.pose`` is held."""
         return None if self.sensors.pose is None else (0.0, tasks.POSE_HOLD_S)
 
+    @property
+    def heading_deg(self) -> float | None:
+        """The direction faced, as ``--heading`` takes it, if no torso sensor can show it."""
+        shown = self.sensors.pose is None or "torso" in self.signals
+        return None if shown else 90 + self.sensors.heading_deg
+
     @cached_property
     def recording(self) -> Recording:
-        """The orientations alone, which leave the base fixed as it truly is. Lost rows are NaN."""
-        return self._recording({})
+        """The orientations alone, which leave the base fixed, as it truly is."""
+        return replace(self.recording_with_accelerations, accelerations={})
 
     @cached_property
     def recording_with_accelerations(self) -> Recording:
-        return self._recording({s: _lose(x.accelerations, x) for s, x in self.signals.items()})
-
-    def _recording(self, accelerations: Mapping[str, Floats]) -> Recording:
-        orientations = {s: _lose(x.orientations, x) for s, x in self.signals.items()}
-        aligned = self.sensors.pose is None
-        return Recording(self.truth.rate_hz, orientations, accelerations, aligned=aligned)
+        """Lost packets are bridged or left empty, as they would be in a file that is read."""
+        rate_hz, aligned, signals = self.truth.rate_hz, self.sensors.pose is None, self.signals
+        if all(x.received.all() for x in signals.values()):
+            orientations = {segment: x.orientations for segment, x in signals.items()}
+            accelerations = {segment: x.accelerations for segment, x in signals.items()}
+            return Recording(rate_hz, orientations, accelerations, aligned=aligned)
+        return align(
+            {
+                segment: Sensor(
+                    name=segment,
+                    time=self.truth.time[x.received],
+                    rate_hz=rate_hz,
+                    orientation=x.orientations[x.received],
+                    acceleration=x.accelerations[x.received],
+                    aligned=aligned,
+                )
+                for segment, x in signals.items()
+            }
+        )
 
 
 def synthesise_arm(
@@ -67,43 +90,59 @@ def synthesise_arm(
     task: Task | str = "reach",
     tremor: Tremor | str | None = "intention",
     sensors: Sensors | None = None,
+    muscles: Muscles | None = None,
     duration_s: float = 20.0,
     rate_hz: float = 100.0,
     seed: int = 0,
 ) -> SyntheticArm:
     """Make a trial. By default: a right arm of 1.75 m and 70 kg, seen by perfect sensors.
 
-    A calibration pose adds five seconds before ``duration_s``. One seed gives the same movement
-    whatever the sensors' faults, and the mirror image on the other arm.
+    With ``muscles`` the tremor is a torque that drives the forward model; without, its motion is
+    prescribed. A calibration pose adds five seconds before ``duration_s``. One seed gives the same
+    movement whatever the sensors' noise, and its mirror image on the other arm.
     """
     model = model or arm_model(1.75, 70.0)
     task = Task(kind=task) if isinstance(task, str) else task
     if isinstance(tremor, str):
         tremor = None if tremor == "none" else Tremor(kind=tremor)
+    if muscles is not None and tremor is None:
+        raise InputError("--drive torque has nothing to drive with no tremor. Name a --tremor.")
+    if muscles and tremor and None not in (muscles.torque_nm, tremor.amplitude_deg):
+        raise InputError("--torque and --amplitude both set the tremor's size. Give one.")
     sensors = sensors or Sensors()
     require_whole("--seed", seed, 0, 2**64)
     time = _time(duration_s, rate_hz, 0.0 if sensors.pose is None else tasks.LEAD_IN_S)
     timing, sway, shaking, *faults = np.random.default_rng(seed).spawn(3 + len(SEGMENTS))
 
     plan = tasks.plan_task(task, model, time[-1], sensors.pose, timing)
-    motion = voluntary = tasks.voluntary_motion(plan, task, model, time, sway)
-    frequency: Floats = np.full(len(time), np.nan)
-    envelope: Floats = np.zeros(motion.value.shape)
+    voluntary = tasks.voluntary_motion(plan, task, model, time, sway)
+    calm = np.full(len(time), np.nan), np.zeros(voluntary.value.shape)
+    truth = ArmTruth(model, rate_hz, voluntary, voluntary, *calm)
     warnings: tuple[str, ...] = ()
     if tremor is not None:
         tremor, warnings = tremors.resolve(tremor, plan, rate_hz)
-        oscillation = tremors.oscillate(tremor, plan, time, shaking)
-        motion = voluntary + oscillation.angles * tasks.mirror_signs(model)
-        frequency, envelope = oscillation.frequency_hz, oscillation.envelope
-    truth = ArmTruth(model, rate_hz, motion, voluntary, frequency, envelope)
+        truth = _shaken(truth, tremor, tremors.oscillate(tremor, plan, time, shaking), muscles)
 
     slipped = keyframes(time, plan.state_times, [s is not None for s in plan.states]).value
     signals = {
         mount.segment: sense(mount, sensors, rate_hz, slipped, rng)
-        for mount, rng in zip(mount_motions(model, motion), faults, strict=True)
+        for mount, rng in zip(mount_motions(model, truth.motion), faults, strict=True)
         if mount.segment in sensors.segments
     }
-    return SyntheticArm(task, tremor, sensors, seed, truth, signals, model.warnings + warnings)
+    warnings = model.warnings + warnings
+    return SyntheticArm(task, tremor, sensors, muscles, seed, truth, signals, warnings)
+
+
+def _shaken(
+    calm: ArmTruth, tremor: Tremor, oscillation: tremors.Oscillation, muscles: Muscles | None
+) -> ArmTruth:
+    pattern = oscillation.angles * tasks.mirror_signs(calm.model)
+    truth = replace(calm, tremor_frequency_hz=oscillation.frequency_hz)
+    if muscles is None:
+        return replace(truth, motion=calm.motion + pattern, tremor_envelope=oscillation.envelope)
+    motion, drive = drive_arm(calm, muscles, tremor, pattern.value)
+    envelope = measured_envelope(motion.value - calm.angles)
+    return replace(truth, motion=motion, tremor_envelope=envelope, drive_torques=drive)
 
 
 def _time(duration_s: float, rate_hz: float, lead_in_s: float) -> Floats:
@@ -116,7 +155,3 @@ def _time(duration_s: float, rate_hz: float, lead_in_s: float) -> Floats:
             f"{_MAX_SAMPLES:,}. Lower --duration or --rate."
         )
     return np.arange(count) / rate_hz
-
-
-def _lose(values: Floats, signals: SensorSignals) -> Floats:
-    return values if signals.received.all() else np.where(signals.received[:, None], values, np.nan)

@@ -19,7 +19,8 @@ class ArmTruth:
     """Arrays are (n, 15), in radians and N·m, and are computed when first asked for.
 
     ``voluntary`` is the same trial without its tremor. ``tremor_frequency_hz`` (n,) is NaN if there
-    is no tremor, and ``tremor_envelope`` is the peak of the fundamental on each axis.
+    is no tremor, and ``tremor_envelope`` is the peak of the fundamental on each axis. In a
+    torque-driven trial, ``drive_torques`` is what shook the arm, and the envelope is measured.
     """
 
     model: ArmModel
@@ -28,10 +29,15 @@ class ArmTruth:
     voluntary: Curve
     tremor_frequency_hz: Floats
     tremor_envelope: Floats
+    drive_torques: Floats | None = None
 
     @property
     def time(self) -> Floats:
         return np.arange(len(self.angles)) / self.rate_hz
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.angles) / self.rate_hz
 
     @property
     def angles(self) -> Floats:

@@ -1,0 +1,58 @@
+"""All the groups of checks. To add one, write its function and list it here."""
+
+from collections.abc import Iterable
+
+from limbdyn.progress import track
+from limbdyn.validation.checks import CheckGroup, GroupResult, Validation
+from limbdyn.validation.motion_checks import clean_checks, forward_checks
+from limbdyn.validation.noise_checks import noise_checks
+from limbdyn.validation.pendulum_checks import pendulum_checks
+from limbdyn.validation.settings import require_choice
+from limbdyn.validation.static_checks import static_checks
+
+# The function, its title, and where its truth comes from.
+GROUPS: dict[str, tuple[CheckGroup, str, str]] = {
+    "static": (
+        static_checks,
+        "Static poses",
+        "Three held poses, against weights times lever arms from Winter's table.",
+    ),
+    "pendulum": (
+        pendulum_checks,
+        "Double pendulum",
+        "Equations derived by sympy, without Pinocchio, and integrated under constant joint "
+        "torques. A peak error is the largest at any sample, as a share of the peak value. "
+        "Ketteringham 2014 reports 0.7% in velocity and 2.4% in acceleration.",
+    ),
+    "clean": (
+        clean_checks,
+        "Clean motion",
+        "Tasks with tremor, seen by perfect sensors at 50 Hz. The truth comes from exact "
+        "derivatives. Figures are RMS errors over all samples, on the worst axis and trial.",
+    ),
+    "forward": (
+        forward_checks,
+        "Forward against inverse",
+        "Known torques shake all 15 axes of the forward model. Its orientations, sampled at 50 Hz, "
+        "must give those torques back.",
+    ),
+    "noise": (
+        noise_checks,
+        "Sensor noise",
+        "Finger-to-nose with essential tremor of 5, 6 and 7 Hz, sampled at 50 Hz with white noise "
+        "about each axis. Figures are RMS errors on the median axis, in the worst trial. Rising "
+        "noise goes from 0.01° to 0.05° in 200 s.",
+    ),
+}
+
+
+def validate(only: Iterable[str] | str = ()) -> Validation:
+    """Run the groups named in ``only``, or all of them."""
+    keys = [only] if isinstance(only, str) else list(dict.fromkeys(only)) or list(GROUPS)
+    for key in keys:
+        require_choice("--only", key, GROUPS)
+    results = []
+    for key in track(keys, "Checking"):
+        run, title, method = GROUPS[key]
+        results.append(GroupResult(key, title, method, tuple(run())))
+    return Validation(tuple(results))
