@@ -4,29 +4,11 @@ import math
 
 from limbdyn.dynamics.inverse import estimate_torques
 from limbdyn.dynamics.result import TorqueResult
-from limbdyn.errors import InputError
 from limbdyn.io.recordings import read_recording
 from limbdyn.io.setup import Setup
 from limbdyn.kinematics.calibration import calibrate
-from limbdyn.models.arm import ArmModel, arm_model
 from limbdyn.progress import step
-
-
-def subject_model(setup: Setup) -> ArmModel:
-    if setup.height is None or setup.mass is None:
-        raise InputError(
-            "The subject's size is needed: give --height in metres and --mass in kilograms."
-        )
-    return arm_model(
-        setup.height,
-        setup.mass,
-        setup.side,
-        anthropometry=setup.anthropometry,
-        sex=setup.sex,
-        lengths_m=setup.lengths,
-        load_kg=setup.load,
-        girdle_fraction=setup.girdle_fraction,
-    )
+from limbdyn.workflows.subject import subject_model
 
 
 def solve(setup: Setup) -> TorqueResult:

@@ -1,0 +1,116 @@
+"""The main job: from sensor files to torques, tremor and a report."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from limbdyn.arrays import true_runs
+from limbdyn.dynamics.result import TorqueResult
+from limbdyn.io.output import PathLike, results_folder
+from limbdyn.io.setup import Setup, make_setup
+from limbdyn.io.torque_tables import write_opensim, write_torque_tables
+from limbdyn.metrics.torque_summary import TorqueSummary, summarise_torques
+from limbdyn.models.axes import SEGMENTS
+from limbdyn.progress import step
+from limbdyn.workflows.arm import solve
+
+
+@dataclass(frozen=True)
+class TorqueAnalysis:
+    """``result`` holds the time series; the rest describes them."""
+
+    setup: Setup
+    result: TorqueResult
+    summary: TorqueSummary
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        return (*self.summary.findings,)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.result.warnings,)
+
+
+def analyse_torques(source: Setup | PathLike, *more: PathLike, **settings: Any) -> TorqueAnalysis:
+    """Analyse a Setup, a setup file, or recording files. Settings are the fields of Setup."""
+    setup = (
+        make_setup(*more, setup=source, **settings)
+        if isinstance(source, Setup)
+        else make_setup(source, *more, **settings)
+    )
+    return describe_torques(solve(setup), setup)
+
+
+def describe_torques(result: TorqueResult, setup: Setup | None = None) -> TorqueAnalysis:
+    """Summarise torques, such as those that :func:`estimate_torques` found from arrays."""
+    model = result.model
+    setup = setup or Setup(
+        height=model.height_m, mass=model.mass_kg, side=model.side, load=model.load_kg
+    )
+    with step("Measuring the tremor"):
+        return TorqueAnalysis(setup, result, summarise_torques(result))
+
+
+def save_torques(analysis: TorqueAnalysis, out: PathLike, report: bool = True) -> None:
+    """Write the tables, ``summary.json`` and the report into a folder."""
+    with results_folder(out, analysis.setup.inputs) as folder:
+        write_torques(folder, analysis, report)
+
+
+def write_torques(folder: Any, analysis: TorqueAnalysis, report: bool) -> None:
+    result = analysis.result
+    write_torque_tables(folder, result)
+    rows = [{"axis": axis, **asdict(row)} for axis, row in analysis.summary.axes.items()]
+    folder.table("axes.csv", {key: [row[key] for row in rows] for key in rows[0]})
+    if analysis.setup.opensim:
+        write_opensim(folder, result)
+    if report:
+        from limbdyn.report.torques import torque_report
+
+        with step("Drawing the report"):
+            names = [path.name for path in analysis.setup.files]
+            page = torque_report(
+                result, analysis.summary, names, analysis.findings, analysis.warnings, []
+            )
+            folder.text("report.html", page.html())
+    folder.summary("torques", _settings(analysis), analysis.warnings, _results(analysis))
+
+
+def _settings(analysis: TorqueAnalysis) -> Setup:
+    """The setup, with what was left open filled in as it was used."""
+    result = analysis.result
+    return replace(
+        analysis.setup,
+        pose=result.calibration.pose,
+        pose_time=result.calibration.window_s,
+        method=result.method,
+        band=result.band_hz,
+        sensors=result.sensors or analysis.setup.sensors,
+    )
+
+
+def _results(analysis: TorqueAnalysis) -> dict[str, Any]:
+    result, noise = analysis.result, analysis.result.motion.noise
+    time = result.time
+    noise_deg = [] if noise is None else np.degrees(noise.deviation).reshape(-1, 3).mean(axis=1)
+    return {
+        "findings": analysis.findings,
+        "rate_hz": result.rate_hz,
+        "samples": len(time),
+        "duration_s": len(time) / result.rate_hz,
+        "gaps_s": [(time[gap.start], time[gap.stop - 1]) for gap in true_runs(~result.valid)],
+        "locked_segments": result.locked,
+        "ill_defined_percent": 100 * result.ill_defined.sum() / result.valid.sum(),
+        "base": "fixed" if result.base is None else "measured",
+        "acceleration_fit": {} if result.base is None else result.base.sensors,
+        "orientation_noise_deg": {
+            segment: value
+            for segment, value in zip(SEGMENTS, noise_deg, strict=False)
+            if segment not in result.locked
+        },
+        "moments": analysis.summary.moments,
+        "axes": analysis.summary.axes,
+        "model": {segment.name: segment for segment in result.model.segments},
+    }
