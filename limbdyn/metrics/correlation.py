@@ -1,0 +1,198 @@
+"""Cross-correlation of tremor between axes (Ketteringham 2014), coherence, and who leads.
+
+A periodic signal's lag is ambiguous by a cycle, and by half a cycle if its sign is free, as that
+of a torque is. The rule here: a lead is the shift within a quarter cycle of zero at which the
+coefficient's size peaks, and the coefficient keeps its sign.
+"""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from limbdyn.arrays import Bools, Floats, Ints, true_runs
+from limbdyn.errors import InputError
+from limbdyn.kinematics.filters import PAPER_BAND_HZ, band_gain
+
+EPOCH_S = 1.5
+UPSAMPLED_HZ = 500.0
+THRESHOLD = 0.75
+MAX_EPOCHS = 120
+# An epoch keeps clear of a stretch's ends, and is filtered with some signal on each side.
+_EDGE_S, _MARGIN_S = 0.5, 1.5
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """``coefficient`` and ``lead_ms`` are (epochs, axes, axes); NaN where an axis is left out.
+
+    ``lead_ms[e, row, column]`` is the time by which the column led the row, as in the paper's
+    grid. ``coherence`` is magnitude-squared, at ``frequency_hz``, over the same epochs; it is above
+    chance (5%) where it exceeds ``coherence_limit``. ``available`` epochs could have been used.
+    """
+
+    frequency_hz: float
+    band_hz: tuple[float, float]
+    start_s: Floats
+    available: int
+    coefficient: Floats
+    lead_ms: Floats
+    coherence: Floats
+    coherence_limit: Floats
+
+    @cached_property
+    def typical_coefficient(self) -> Floats:
+        """The median size over the epochs, with the sign that most of them have."""
+        sign = np.where(np.nansum(self.coefficient, axis=0) < 0, -1, 1)
+        return sign * _median(np.abs(self.coefficient))
+
+    @cached_property
+    def typical_lead_ms(self) -> Floats:
+        """The median over well-correlated epochs; NaN for a pair that is typically under 0.75."""
+        good = np.abs(self.coefficient) >= THRESHOLD
+        # A lead near a quarter cycle is read now as early, now as late with the other sign.
+        half_ms = 500 / self.frequency_hz
+        turns = np.where(good, np.exp(2j * np.pi * np.nan_to_num(self.lead_ms) / half_ms), 0)
+        centre = np.angle(turns.sum(axis=0)) / (2 * np.pi) * half_ms
+        leads = self.lead_ms - half_ms * np.rint((self.lead_ms - centre) / half_ms)
+        typical = _median(np.where(good, leads, np.nan))
+        return np.where(np.abs(self.typical_coefficient) >= THRESHOLD, typical, np.nan)
+
+    def lead_order(self, among: Bools | None = None) -> list[tuple[int, float]]:
+        """Axes from first to last, each with its delay in ms behind the first.
+
+        All are timed against one axis, the one that correlates best with the rest, because leads
+        that are each known only to half a cycle cannot be chained.
+        """
+        linked = np.isfinite(self.typical_lead_ms)
+        if among is not None:
+            linked &= np.outer(among, among)
+        hub = np.where(linked, np.abs(self.typical_coefficient), 0).sum(axis=0).argmax()
+        members = np.flatnonzero(linked[:, hub])
+        if len(members) < 2:
+            return []
+        delays = self.typical_lead_ms[members, hub]
+        return [(int(members[i]), float(delays[i] - delays.min())) for i in np.argsort(delays)]
+
+
+def cross_correlate(
+    values: ArrayLike,
+    rate_hz: float,
+    frequency_hz: float,
+    *,
+    band_hz: tuple[float, float] = PAPER_BAND_HZ,
+    start_s: float = 0.0,
+    during: Bools | None = None,
+    doubtful: tuple[Bools, list[int]] | None = None,
+    max_epochs: int = MAX_EPOCHS,
+) -> Correlation:
+    """Correlate all pairs of unfiltered (n, axes) signals that shake at ``frequency_hz``.
+
+    Epochs avoid rows with NaN, and lie where ``during`` is mostly true. Of more than
+    ``max_epochs``, that many are taken at even steps. ``doubtful`` is some rows, and the columns
+    to leave out of any epoch that touches them.
+    """
+    signals = np.asarray(values)
+    if signals.ndim != 2 or not 1 <= frequency_hz < min(rate_hz / 2, 40):
+        raise InputError(
+            f"Cannot correlate shape {signals.shape} at {frequency_hz:g} Hz. Give (samples, axes) "
+            "and a tremor frequency from 1 to 40 Hz, under half the rate."
+        )
+    length = round(EPOCH_S * rate_hz)
+    epochs = _epochs(np.isfinite(signals.sum(axis=1)), during, length, round(_EDGE_S * rate_hz))
+    picked = np.linspace(0, len(epochs) - 1, min(len(epochs), max_epochs)).round().astype(int)
+    count = signals.shape[1]
+    coefficient, lead_ms = np.empty((2, len(picked), count, count))
+    phasors = np.empty((len(picked), count), complex)
+    for index, (start, first, stop) in enumerate(epochs[picked]):
+        wave, fine_hz, rows = _upsampled(signals[first:stop], start - first, rate_hz, band_hz)
+        if doubtful is not None and doubtful[0][start : start + length].any():
+            wave[doubtful[1]] = np.nan
+        coefficient[index], lead_ms[index] = _peaks(wave, rows, fine_hz, frequency_hz)
+        steps = np.arange(rows.stop - rows.start)
+        probe = np.hanning(len(steps)) * np.exp(-2j * np.pi * frequency_hz / fine_hz * steps)
+        phasors[index] = wave[:, rows] @ probe
+    starts = start_s + epochs[picked, 0] / rate_hz
+    return Correlation(
+        frequency_hz, band_hz, starts, len(epochs), coefficient, lead_ms, *_coherence(phasors)
+    )
+
+
+def _epochs(valid: Bools, during: Bools | None, length: int, edge: int) -> Ints:
+    """Each epoch's first row, and the first and stop rows of its stretch."""
+    found = [np.zeros((0, 3), int)]
+    for run in true_runs(valid):
+        starts = np.arange(run.start + edge, run.stop - edge - length + 1, length)
+        if during is not None:
+            starts = starts[during[starts + length // 2]]
+        found.append(np.column_stack(np.broadcast_arrays(starts, run.start, run.stop)))
+    return np.concatenate(found)
+
+
+def _upsampled(
+    run: Floats, start: int, rate_hz: float, band_hz: tuple[float, float]
+) -> tuple[Floats, float, slice]:
+    """An epoch and its surroundings, filtered, as (axes, points); their rate; the epoch's place."""
+    margin = round(_MARGIN_S * rate_hz)
+    size = fft.next_fast_len(round(EPOCH_S * rate_hz) + 2 * margin, real=True)
+    low, high = start - margin, start - margin + size
+    piece = (run[max(low, 0) : high] - run[start]).T
+    if low < 0 or high > len(run):
+        ends = (max(-low, 0), max(high - len(run), 0))
+        piece = np.pad(piece, ((0, 0), ends), mode="reflect", reflect_type="odd")
+    from_end = np.minimum(np.arange(size), np.arange(size)[::-1]) / (margin / 2)
+    taper = np.sin(np.pi / 2 * np.minimum(from_end, 1)) ** 2
+    gain = band_gain(fft.rfftfreq(size, 1 / rate_hz), rate_hz, band_hz)
+    points = round(size * UPSAMPLED_HZ / rate_hz)
+    wave = fft.irfft((fft.rfft(piece * taper) * gain).astype(np.complex64), points)
+    # An axis that is constant but for rounding correlates with nothing.
+    wave[np.ptp(piece, axis=1) <= 1e-9 * (1 + np.abs(run[start]))] = np.nan
+    first = round(margin * points / size)
+    return wave, rate_hz * points / size, slice(first, first + round(EPOCH_S * UPSAMPLED_HZ))
+
+
+def _peaks(wave: Floats, rows: slice, rate_hz: float, frequency_hz: float) -> tuple[Floats, Floats]:
+    """Every pair's peak coefficient and lead.
+
+    A shifted epoch takes in its neighbours' samples. Zeros there would pull each lead toward
+    nothing, by about 1 ms at 4 Hz.
+    """
+    reach = math.ceil(rate_hz / frequency_hz / 4) + 1
+    # Shifts keep the full resolution; the sums lose nothing on five points a cycle or more.
+    stride = max(1, int(rate_hz / frequency_hz / 10))
+    around = wave[:, rows.start - reach : rows.stop + reach]
+    shifted = sliding_window_view(around, rows.stop - rows.start, axis=1)[..., ::stride].copy()
+    norms = np.sqrt(np.einsum("ast,ast->as", shifted, shifted))
+    curves = (shifted.reshape(-1, shifted.shape[-1]) @ shifted[:, reach].T).reshape(
+        *norms.shape, -1
+    )
+    curves = (curves / (norms[..., None] * norms[:, reach] + 1e-37)).transpose(0, 2, 1)
+    curves = (curves + curves.transpose(1, 0, 2)[..., ::-1]) / 2
+    best = 1 + np.abs(curves[..., 1:-1]).argmax(axis=2)[..., None]
+    left, top, right = (np.take_along_axis(curves, best + k, 2)[..., 0] for k in (-1, 0, 1))
+    bend = 2 * top - left - right
+    between = np.divide(right - left, 2 * bend, out=top * 0, where=bend != 0).clip(-1, 1)
+    return top.clip(-1, 1), 1000 * (best[..., 0] - reach + between) / rate_hz
+
+
+def _coherence(phasors: np.ndarray) -> tuple[Floats, Floats]:
+    """Coherence over the epochs that both axes have, and its 5% limit. It needs three."""
+    known = np.isfinite(phasors).astype(float)
+    phasors = np.nan_to_num(phasors)
+    shared, power = known.T @ known, (np.abs(phasors) ** 2).T @ known
+    shared[shared < 3] = np.nan
+    coherence = np.abs(phasors.T @ phasors.conj()) ** 2 / (power * power.T + 1e-300)
+    return np.where(np.isnan(shared), np.nan, coherence), 1 - 0.05 ** (1 / (shared - 1))
+
+
+def _median(values: Floats) -> Floats:
+    if not len(values):
+        return np.full(values.shape[1:], np.nan)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "All-NaN slice")
+        return np.nanmedian(values, axis=0)

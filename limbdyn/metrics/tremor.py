@@ -1,0 +1,251 @@
+"""The tremor in one signal of one or more axes, as a whole and over time."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from limbdyn.arrays import Bools, Floats
+from limbdyn.errors import InputError
+from limbdyn.metrics import stability
+from limbdyn.metrics.spectra import BLOCKS, POINTS, Spectra, half_width, window_spectra
+from limbdyn.metrics.tremor_band import fit_band
+from limbdyn.metrics.tremor_detection import SEARCH_HZ, Peaks, find_tremor
+
+MIN_RATE_HZ, MAX_RATE_HZ = 10.0, 100_000.0
+# A half second is in tremor when it has a quarter of its window's amplitude.
+_ACTIVE_POWER = 1 / 16
+_UNIT_ORDER = {
+    "amplitude_rms": 1, "amplitude_rms_in_tremor": 1, "amplitude_peak": 1,
+    "half_width_power": 2, "density": 2,
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class TremorMetrics:
+    """Amplitudes are in the signal's unit and include harmonics; powers are in its square.
+
+    ``amplitude_rms`` is over all the time judged, counting zero where there is no tremor. Without
+    tremor every field is NaN except ``time_in_tremor_percent``, which is NaN only if no time could
+    be judged.
+    """
+
+    frequency_hz: float = math.nan
+    amplitude_rms: float = math.nan
+    amplitude_rms_in_tremor: float = math.nan
+    amplitude_peak: float = math.nan
+    half_width_hz: float = math.nan
+    half_width_power: float = math.nan
+    harmonic_ratio: float = math.nan
+    stability_index_hz: float = math.nan
+    time_in_tremor_percent: float = math.nan
+
+
+@dataclass(frozen=True)
+class TremorWindows:
+    """One value every 2 s, NaN without tremor. ``time_s`` is the centre of the 4 s window."""
+
+    time_s: Floats
+    tremor: Bools
+    frequency_hz: Floats
+    amplitude_rms: Floats
+    amplitude_peak: Floats
+    half_width_power: Floats
+    harmonic_ratio: Floats
+    stability_index_hz: Floats
+    time_in_tremor_percent: Floats
+
+    def columns(self) -> dict[str, Floats]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+@dataclass(frozen=True)
+class Tremor:
+    """``density`` is the mean spectrum, in unit²/Hz: of the windows with tremor, or else of all."""
+
+    whole: TremorMetrics
+    windows: TremorWindows
+    judged_s: float
+    frequencies_hz: Floats
+    density: Floats
+
+    @property
+    def found(self) -> bool:
+        return bool(self.windows.tremor.any())
+
+    def scaled(self, factor: float) -> "Tremor":
+        """The same tremor in another unit."""
+
+        def convert(record: Any) -> Any:
+            orders = {name: order for name, order in _UNIT_ORDER.items() if hasattr(record, name)}
+            return replace(record, **{n: getattr(record, n) * factor**k for n, k in orders.items()})
+
+        return replace(convert(self), whole=convert(self.whole), windows=convert(self.windows))
+
+
+def measure_tremor(
+    values: ArrayLike,
+    rate_hz: float,
+    *,
+    start_s: float = 0.0,
+    floor_rms: float = 0.0,
+    search_hz: tuple[float, float] = SEARCH_HZ,
+) -> Tremor:
+    """Measure an evenly sampled signal, (n,) or (n, axes) with all axes in one unit.
+
+    Rows with NaN are gaps, and stretches under 4 s are not judged. Several axes are measured as
+    one vector. A peak whose RMS is under ``floor_rms`` is not tremor, nor one outside
+    ``search_hz``.
+    """
+    if not 2 <= search_hz[0] < search_hz[1] <= 25:
+        raise InputError(
+            "Tremor can be sought from 2 to 25 Hz. Give --search LOW:HIGH within that."
+        )
+    spectra = window_spectra(_checked(values, rate_hz), rate_hz)
+    if spectra is None:
+        return unjudged()
+    peaks = find_tremor(spectra, floor_rms, search_hz)
+    whole = TremorMetrics(time_in_tremor_percent=0.0)
+    windows = _no_windows(start_s + spectra.centre_s)
+    if (peaks.found & spectra.measurable.any(axis=1)).any():
+        whole, windows = _measure(spectra, peaks, windows)
+    shown = windows.tremor if windows.tremor.any() else np.ones_like(windows.tremor)
+    judged = spectra.measurable.any(axis=1)
+    return Tremor(
+        whole,
+        replace(windows, **{name: column[judged] for name, column in windows.columns().items()}),
+        float(spectra.measurable.sum() / (2 * BLOCKS * spectra.bin_hz)),
+        spectra.frequencies_hz,
+        _mean_spectrum(spectra, shown) / spectra.bin_hz,
+    )
+
+
+def unjudged() -> Tremor:
+    """The result for a signal of which no stretch can be judged."""
+    empty = np.zeros(0)
+    return Tremor(TremorMetrics(), _no_windows(empty), 0.0, empty, empty)
+
+
+def _checked(values: ArrayLike, rate_hz: float) -> Floats:
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise InputError(
+            f"A rate of {rate_hz:g} Hz is outside {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, where "
+            "tremor can be measured. Check that time is in seconds, or give --rate."
+        )
+    array = np.asarray(values)
+    array = array if array.dtype == np.float32 else np.asarray(array, dtype=float)
+    array = array[:, None] if array.ndim == 1 else array
+    if array.ndim != 2 or not 1 <= array.shape[1] <= 16:
+        raise InputError(
+            f"The signal has shape {array.shape}. Give (samples,) or (samples, axes), with time "
+            "on axis 0 and at most 16 axes."
+        )
+    return array
+
+
+def _no_windows(time_s: Floats) -> TremorWindows:
+    blanks = np.full((6, len(time_s)), np.nan)
+    return TremorWindows(time_s, np.zeros(len(time_s), bool), *blanks, np.zeros(len(time_s)))
+
+
+def _mean_spectrum(spectra: Spectra, windows: Bools) -> Floats:
+    counts = np.bincount(spectra.nearest_whole[windows], minlength=len(windows)) > 0
+    return (counts.astype(np.float32) @ spectra.power).astype(float) / counts.sum()
+
+
+def _measure(
+    spectra: Spectra, peaks: Peaks, blank: TremorWindows
+) -> tuple[TremorMetrics, TremorWindows]:
+    found, source = peaks.found, spectra.nearest_whole
+    band = fit_band(spectra, peaks)
+    wave = spectra.waveform(band.gain)
+    squares = np.einsum("a...,a...->...", wave, wave).reshape(len(found), BLOCKS, -1)
+    power = np.einsum("ijk->ij", squares).astype(float) / squares.shape[2]
+    eligible = found[:, None] & spectra.measurable
+    active = eligible & (power >= _ACTIVE_POWER * peaks.power[:, None])
+    tremor = active.any(axis=1)
+    if not tremor.any():
+        return TremorMetrics(time_in_tremor_percent=0.0), blank
+
+    def by_window(values: Floats) -> Floats:
+        filled = np.full(len(found), np.nan)
+        filled[found] = values
+        return np.where(tremor, filled[source], np.nan)
+
+    # Noise is taken out in proportion, so that no window's power can go below zero.
+    clean = max(band.fundamental.sum() + band.harmonics.sum(), 0)
+    energy = (power * eligible).sum(axis=1) * clean / (clean + band.background.sum())
+    blocks = np.maximum(spectra.measurable.sum(axis=1), 1)
+    crest = np.where(tremor, _crest(squares, active, spectra.measurable), np.nan)
+    frequency = _weighted_median(peaks.frequency_hz[tremor], energy[tremor])
+    mean = _mean_spectrum(spectra, tremor)
+    width, area = half_width(mean[None], np.array([round(frequency / spectra.bin_hz)]))
+    steady = active & (np.abs(peaks.frequency_hz - frequency) <= stability.HALF_BAND_HZ)[:, None]
+    index, indices = _stability(spectra, mean, frequency, steady)
+    ratios = np.maximum(band.harmonics, 0) / np.maximum(band.fundamental, peaks.power[found] / 2)
+    whole = TremorMetrics(
+        frequency,
+        math.sqrt(energy[tremor].sum() / spectra.measurable.sum()),
+        math.sqrt(energy[tremor].sum() / active.sum()),
+        float(np.nanmax(crest)),
+        float(width[0] * spectra.bin_hz),
+        float(area[0]),
+        float(np.average(ratios, weights=peaks.power[found])),
+        index,
+        float(100 * active.sum() / spectra.measurable.sum()),
+    )
+    return whole, TremorWindows(
+        blank.time_s,
+        tremor,
+        np.where(tremor, peaks.frequency_hz, np.nan),
+        np.where(tremor, np.sqrt(energy / blocks), np.nan),
+        crest,
+        by_window(half_width(spectra.power[found], peaks.bins[found])[1]),
+        by_window(ratios),
+        np.where(tremor, indices, np.nan),
+        100 * active.sum(axis=1) / blocks,
+    )
+
+
+def _crest(squares: Floats, active: Bools, measurable: Bools) -> Floats:
+    """Each window's largest excursion, read between samples from a parabola."""
+    flat = squares.ravel()
+    tops = squares.argmax(axis=2) + squares.shape[2] * np.arange(active.size).reshape(active.shape)
+    left, top, right = (np.sqrt(flat.take(tops + shift, mode="clip")) for shift in (-1, 0, 1))
+    bend = np.where((top >= left) & (top >= right), 2 * top - left - right, 0)
+    rise = np.divide((right - left) ** 2, 8 * bend, out=np.zeros_like(top), where=bend > 0)
+    # Ringing at a stretch's ends outlasts the blocks left out by enough to raise a maximum.
+    settled = np.convolve(measurable.ravel(), np.ones(3), "same").reshape(active.shape) == 3
+    used = active & (settled | ~(settled & active).any(axis=1, keepdims=True))
+    return ((top + rise) * used).max(axis=1).astype(float)
+
+
+def _weighted_median(values: Floats, weights: Floats) -> float:
+    order = np.argsort(values)
+    middles = np.cumsum(weights[order]) - weights[order] / 2
+    return float(np.interp(weights.sum() / 2, middles, values[order]))
+
+
+def _stability(
+    spectra: Spectra, mean: Floats, frequency_hz: float, active: Bools
+) -> tuple[float, Floats]:
+    """The index of all cycles in tremor and of each window's, along the tremor's main direction."""
+    waves = spectra.waveform(stability.stability_gain(spectra.frequencies_hz, mean, frequency_hz))
+    wave = waves[0].ravel()
+    if len(waves) > 1:
+        inside = waves.reshape(len(waves), active.size, -1)[:, active.ravel()]
+        inside = inside.reshape(len(waves), -1)
+        direction = np.linalg.eigh(inside @ inside.T).eigenvectors[:, -1]
+        wave = direction @ waves.reshape(len(waves), -1)
+    rate_hz = 2 * POINTS * spectra.bin_hz
+    crossings = stability.upward_crossings(wave, 2 * np.pi * frequency_hz / rate_hz)
+    block = (crossings * (BLOCKS / POINTS)).astype(int)
+    pauses = np.concatenate([[0], np.cumsum(~active.ravel())])
+    unbroken = pauses[block[2:] + 1] == pauses[block[:-2]]
+    changes = np.diff(rate_hz / np.diff(crossings))[unbroken]
+    centres = (np.arange(len(active)) + 0.5) * POINTS
+    starts, stops = np.searchsorted(crossings[1:-1][unbroken], [centres - POINTS, centres + POINTS])
+    index = stability.spread_between(changes, np.array([0]), np.array([len(changes)]))
+    return float(index[0]), stability.spread_between(changes, starts, stops)
