@@ -12,7 +12,11 @@ MISSING = (
     "", "nan", "+nan", "-nan", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#ind", "na", "n/a", "n.a.",
     "#n/a", "<na>", "null", "none", "missing", "-", "--", "–", "—", ".", "?", "\\n",
 )  # fmt: skip
-_NUMBER = re.compile(r"[-+−]?(?:\d[\d.,'’\xa0\u202f]*|[.,]\d+)(?:[eEdD][-+−]?\d+)?|[-+]?inf", re.I)
+_NUMBER = re.compile(
+    r"[-+−]?(?:(?:\d{1,3}(?:[.,'’ \xa0\u202f]\d{3})+|\d+)(?:\.\d*|,\d+)?|[.,]\d+)"
+    r"(?:[ed][-+−]?\d+)?|[-+]?inf",
+    re.I,
+)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[mµμun]?s(?:ecs?|econds?)?|min|h|hz|[mck]?m|k?g|k?n|nm|%|°c?|deg(?:rees?| ?c)?"
     r"|rad(?:ians?)?|[µμum]t|gauss|[hk]?pa|m?v|a\.?u\.?|dps|y(?:ea)?rs?|1|units?|unitless|text"
@@ -42,7 +46,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None and cell[-1] != ","
+    return _NUMBER.fullmatch(cell) is not None
 
 
 def is_unit(cell: str) -> bool:

@@ -80,7 +80,7 @@ def _orientations(
 ) -> tuple[Floats, Bools, list[str]]:
     if sensor.orientation is None:
         raise InputError(f"{sensor.name} has no orientations. Fuse its raw signals first.")
-    fixed = repair(sensor.time, upright(sensor.orientation, up), sensor.rate_hz, sensor.name)
+    fixed = repair(sensor, upright(sensor.orientation, up))
     placed = onto_grid(
         fixed.time, fixed.orientation, sensor.rate_hz, grid, max_gap_s, fixed.breaks_s
     )

@@ -8,7 +8,7 @@ import numpy as np
 from limbdyn.arrays import Floats, Ints
 from limbdyn.errors import InputError
 from limbdyn.kinematics.recording import MAX_SAMPLES
-from limbdyn.kinematics.sampling import even_times, usual_rate
+from limbdyn.kinematics.sampling import backlog, even_times, usual_rate
 
 # Packets overtake each other by less than this; a larger step back is a clock that restarted.
 _REORDER_S = 0.5
@@ -69,7 +69,12 @@ def tidy_times(time: Floats, probe: Floats, where: Where = "row {}".format) -> T
     stamps = time[rows]
     if stamps[0] == stamps[-1]:
         raise InputError(f"{where(rows[0])}: time stands still. Remove it and give --rate.")
-    if even := even_times(stamps, probe if whole else probe[rows]):
+    even = even_times(stamps, probe if whole else probe[rows])
+    if even is None and (late := backlog(stamps)).any() and (~late).sum() > 1:
+        _note(notes, int(late.sum()), "stamped in a rush after a stall dropped")
+        rows, stamps, whole = rows[~late], stamps[~late], False
+        even = even_times(stamps, probe[rows])
+    if even:
         return Timeline(even.time, even.rate_hz, None if whole else rows, (*notes, *even.notes))
     first = np.diff(stamps, prepend=-np.inf) > 0
     _note(notes, int((~first).sum()), "with a repeated time dropped")

@@ -7,9 +7,12 @@ import numpy as np
 from limbdyn.arrays import Bools, Floats, true_runs
 from limbdyn.errors import InputError
 from limbdyn.kinematics import quaternion as quat
+from limbdyn.kinematics.sensor import Sensor
 
 MIN_JUMP_RAD = np.radians(1.0)
-# Over lost packets the movement itself is uncertain by a few degrees.
+# A knock can be this abrupt, so a smaller jump must stand out far more to count.
+_KNOCK_RAD = np.radians(3.0)
+# Over lost packets or uneven steps the movement itself is uncertain by a few degrees.
 _MIN_JUMP_OVER_GAP_RAD = np.radians(10.0)
 _MIN_CATCH_UP_RAD = np.radians(0.05)
 _LONGEST_SPIKE = 3
@@ -30,8 +33,9 @@ class Repaired:
     notes: tuple[str, ...]
 
 
-def repair(time: Floats, q: Floats, rate_hz: float, name: str) -> Repaired:
-    """Drop the rows that hold no measurement, and take out jumps of heading."""
+def repair(sensor: Sensor, q: Floats) -> Repaired:
+    """Drop the rows of a sensor's upright quaternions that hold no measurement; take out jumps."""
+    time, name = sensor.time, sensor.name
     notes: list[str] = []
 
     def without(bad: Bools, what: str) -> tuple[Floats, Floats]:
@@ -46,7 +50,7 @@ def repair(time: Floats, q: Floats, rate_hz: float, name: str) -> Repaired:
         q = quat.normalise(q)
     q = quat.continuous(q)
     time, q = without(_stale(q), "stale, repeated")
-    spikes, turns, breaks = _find_jumps(time, q, rate_hz)
+    spikes, turns, breaks = _find_jumps(time, q, sensor)
     if turns:
         undo = np.zeros(len(q))
         undo[list(turns)] = list(turns.values())
@@ -96,7 +100,7 @@ def _stale(q: Floats) -> Bools:
 
 
 def _find_jumps(
-    time: Floats, q: Floats, rate_hz: float
+    time: Floats, q: Floats, sensor: Sensor
 ) -> tuple[Bools, dict[int, float], list[int]]:
     """Spikes, heading jumps by row, and the rows after other jumps."""
     spikes, turns, breaks = np.zeros(len(q), bool), {}, []
@@ -106,19 +110,33 @@ def _find_jumps(
     surprise = _surprise(q, steps)
     floor = max(MIN_JUMP_RAD, 10 * float(np.median(surprise[:: 1 + len(q) // 20_000])))
     for first, last in _isolated_peaks(surprise, floor):
-        near = steps[first - 1 : last + 2].max() * rate_hz
+        near = steps[first - 1 : last + 2] * sensor.rate_hz
         size = surprise[first : last + 1].max()
-        if near > max(3.5, 0.12 * rate_hz) or (near > 1.75 and size < _MIN_JUMP_OVER_GAP_RAD):
+        over_gap = near[1:-1].max() > max(3.5, 0.12 * sensor.rate_hz)
+        doubtful = np.abs(near - 1).max() > 0.25 and size < _MIN_JUMP_OVER_GAP_RAD
+        if over_gap or doubtful or _gyroscope_felt(sensor, time[first], time[last + 1], size):
             continue
         spikes[first + 1 : last + 1] = True
-        jump = _net_jump(time, q, first, last + 1)
-        if np.linalg.norm(jump) < max(floor, size / 3):
+        jump, stride = _net_jump(time, q, first, last + 1)
+        angle = float(np.linalg.norm(jump))
+        if angle < max(floor, size / 3, _KNOCK_RAD * (last > first)):
             continue
-        if np.hypot(jump[0], jump[1]) < 0.25 * abs(jump[2]):
+        # A packet lost without trace also looks like a jump: one more stride of the movement.
+        mistimed = np.linalg.norm(np.abs(jump) - np.abs(stride)) < 0.5 * angle
+        if np.hypot(jump[0], jump[1]) < 0.25 * abs(jump[2]) and not mistimed:
             turns[last + 1] = float(jump[2])
-        else:
+        elif angle > _KNOCK_RAD or not mistimed:
             breaks.append(last + 1)
     return spikes, turns, breaks
+
+
+def _gyroscope_felt(sensor: Sensor, start_s: float, stop_s: float, size: float) -> bool:
+    """A real knock jolts the gyroscope as much as the orientation; a fault does not."""
+    if sensor.angular_velocity is None:
+        return False
+    first, last = np.searchsorted(sensor.time, [start_s, stop_s])
+    turns = sensor.angular_velocity[max(first - 1, 0) : last + 3] / sensor.rate_hz
+    return bool(np.any(np.linalg.norm(np.diff(turns, 2, axis=0), axis=1) > size))
 
 
 def _surprise(q: Floats, steps: Floats) -> Floats:
@@ -142,13 +160,14 @@ def _isolated_peaks(surprise: Floats, floor: float) -> list[tuple[int, int]]:
             continue
         around = np.concatenate([surprise[max(first - 8, 0) : first - 1], surprise[last + 2 :][:7]])
         beside = max(surprise[first - 2], surprise[last + 2])
-        if beside < surprise[top] / 4 and np.median(around) < surprise[top] / 8:
+        contrast = 8 if surprise[top] > _KNOCK_RAD else 25
+        if beside < surprise[top] / 4 and np.median(around) < surprise[top] / contrast:
             peaks.append((first, last))
     return peaks
 
 
-def _net_jump(time: Floats, q: Floats, before: int, after: int) -> Floats:
-    """The world-frame rotation vector from where the sensor was heading to where it came out."""
+def _net_jump(time: Floats, q: Floats, before: int, after: int) -> tuple[Floats, Floats]:
+    """World-frame rotation vectors: from the expected orientation to the found, and one step."""
     rows = np.array([before - 2, before - 1, after, after + 1])
     spans = time[rows + 1] - time[rows]
     # Rates in the sensor's own frame are the same on both sides of a jump of the world.
@@ -157,4 +176,5 @@ def _net_jump(time: Floats, q: Floats, before: int, after: int) -> Floats:
     middles = (time[rows] + spans / 2 - time[before]) / span - 0.5
     rate = np.linalg.lstsq(np.vander(middles, 3), rates)[0][-1]
     expected = quat.multiply(q[before], quat.from_rotation_vector(rate * span))
-    return quat.to_rotation_vector(quat.multiply(q[after], quat.conjugate(expected)))
+    jump = quat.to_rotation_vector(quat.multiply(q[after], quat.conjugate(expected)))
+    return jump, quat.rotate(q[before], rate * span / (after - before))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from limbdyn.arrays import Floats, true_runs
+from limbdyn.arrays import Bools, Floats, true_runs
 from limbdyn.errors import InputError
 from limbdyn.kinematics import quaternion as quat
 from limbdyn.kinematics.gaps import MAX_GAP_S, Grid, onto_grid
@@ -32,7 +32,8 @@ def fuse(
     if not can_fuse(parts):
         raise InputError(
             f"{parts[0].name} lacks accelerations or angular velocities, so its orientation cannot "
-            "be computed. Export both, or export orientations and do not give --fuse."
+            "be computed. Export both (with --gyroscope-unit if the file states none), or export "
+            "orientations and do not give --fuse."
         )
     lead = next(part for part in parts if part.angular_velocity is not None)
     count = round((lead.time[-1] - lead.time[0]) * lead.rate_hz) + 1
@@ -112,7 +113,7 @@ def _check_units(name: str, gyr: Floats, acc: Floats) -> None:
         )
 
 
-def _coasting_runs(known: Floats, rate_hz: float) -> list[slice]:
+def _coasting_runs(known: Bools, rate_hz: float) -> list[slice]:
     runs: list[slice] = []
     for run in true_runs(known):
         if runs and run.start - runs[-1].stop <= _COAST_S * rate_hz:

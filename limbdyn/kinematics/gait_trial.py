@@ -50,6 +50,11 @@ class GaitTrial:
     def time(self) -> Floats:
         return self.start_s + np.arange(len(self)) / self.rate_hz
 
+    def best_seen(self, markers: list[str]) -> str:
+        """The first of these markers that is seen about as often as any."""
+        counts = np.array([np.isfinite(self.markers_m[name][:, 0]).sum() for name in markers])
+        return markers[np.argmax(counts >= 0.95 * counts.max())]
+
     def named(self, wanted: str, among: Iterable[str], kind: str) -> str:
         """The signal that a user means, whatever its letter case and subject prefix."""
         names = list(among)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limbdyn.arrays import Bools, Floats
+from limbdyn.arrays import Bools, Floats, Ints
 
 MAX_GAP_S = 0.1
 # A sample this close to a grid point, in steps, is on it.
@@ -103,7 +103,7 @@ def _fill(position: Floats, values: Floats, count: int, step: float) -> Gridded:
     return Gridded(result, missing, resampled)
 
 
-def _cubic(position: Floats, values: Floats, points: Floats) -> Floats:
+def _cubic(position: Floats, values: Floats, points: Ints) -> Floats:
     """The polynomial through two known samples on each side of each point."""
     size = min(4, len(position))
     first = (np.searchsorted(position, points) - 2).clip(0, len(position) - size)
@@ -116,7 +116,7 @@ def _cubic(position: Floats, values: Floats, points: Floats) -> Floats:
     return result
 
 
-def _spline(position: Floats, values: Floats, points: Floats, step: float) -> Floats:
+def _spline(position: Floats, values: Floats, points: Ints, step: float) -> Floats:
     from scipy.interpolate import make_interp_spline
     from scipy.ndimage import uniform_filter1d
 
@@ -150,7 +150,7 @@ def _refine(values: Floats, missing: Bools) -> None:
         values[own + low] = block[own]
 
 
-def _correction(block: Floats, holes: Floats) -> Floats:
+def _correction(block: Floats, holes: Ints) -> Floats:
     """The change at the holes that minimises forward and backward prediction errors."""
     taps = np.convolve(_predictor(np.diff(block, axis=0)), [1, -1])
     length = len(taps)

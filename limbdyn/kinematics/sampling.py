@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limbdyn.arrays import Floats
+from limbdyn.arrays import Bools, Floats, true_runs
 
 # After a pause this long, sampling may resume out of step with what went before.
 _PAUSE_S = 0.25
@@ -43,7 +43,25 @@ def even_times(stamps: Floats, probe: Floats) -> EvenTimes | None:
         return by_row
     if exact and steps.all():
         return counted
+    # With half the packets lost, the usual step is two.
+    short = float(np.percentile(steps, 10))
+    if 0.3 * step < short < 0.6 * step:
+        halved = _fit(stamps, np.maximum(np.rint(steps / short), 1), pauses, 0.002 * step)
+        if halved.scatter_s <= 0.002 * step and steps.all():
+            return halved
     return _despite_jitter(stamps, probe, [counted, by_row])
+
+
+def backlog(stamps: Floats) -> Bools:
+    """The rows that a stalled logger stamped in a rush as it caught up."""
+    steps = np.diff(stamps)
+    step = _usual_step(steps)
+    rushed = np.append(stamps[4:] - stamps[:-4] < 4 * 0.6 * step, np.zeros(4, bool))[: len(stamps)]
+    late = np.zeros(len(stamps), bool)
+    for run in true_runs(rushed):
+        if run.start and steps[run.start - 1] > max(_PAUSE_S, 3 * step):
+            late[run.start : run.stop + 3] = True
+    return late
 
 
 def _usual_step(steps: Floats) -> float:
@@ -66,7 +84,7 @@ def _resolution(stamps: Floats) -> float:
     return noise
 
 
-def _fit(stamps: Floats, counts: Floats, pauses: Floats, tolerance: float) -> EvenTimes:
+def _fit(stamps: Floats, counts: Floats, pauses: Bools, tolerance: float) -> EvenTimes:
     """A line through the stamps against sample number, with the roundest rate that fits."""
     index = np.concatenate([[0], np.cumsum(counts)])
     elapsed = stamps - stamps[0]
@@ -96,7 +114,7 @@ def _fit(stamps: Floats, counts: Floats, pauses: Floats, tolerance: float) -> Ev
     return EvenTimes(stamps[0] + time, rate, scatter(rate) if rising else np.inf)
 
 
-def _moves_more(probe: Floats, long: Floats) -> bool:
+def _moves_more(probe: Floats, long: Bools) -> bool:
     """A step over a lost packet covers twice the ground; one lengthened by rounding does not."""
     moves = np.abs(np.diff(probe[:_PROBE_ROWS], axis=0)).sum(axis=1)
     at = np.flatnonzero(long[1 : len(moves) - 1]) + 1

@@ -1,0 +1,173 @@
+"""Markers and joint angles in delimited tables and OpenSim's .mot and .sto files."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from limbdyn.arrays import Floats
+from limbdyn.errors import InputError
+from limbdyn.io import trial_signals as signals
+from limbdyn.io.cells import key, split_unit
+from limbdyn.io.table_layout import SPACES, split
+from limbdyn.io.tables import read_table
+from limbdyn.io.text import read_head, read_text, shown
+from limbdyn.io.trial_signals import METRES, RADIANS, TrialOptions
+from limbdyn.kinematics.gait_trial import GaitTrial
+
+_SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "second": 1.0, "ms": 1e-3, "msec": 1e-3}
+_TIME = re.compile(r"(?:time|timestamp|t)(s|sec|seconds?|ms|msec)?|seconds")
+_COUNTERS = ("frame", "frames", "subframe", "sample", "index", "percent", "gaitcycle")
+_SUFFIX = re.compile(r"(.+)[_ ](mm|cm|m|deg|degrees|rad)", re.I)
+_COORDINATE = re.compile(r"(.+?)[_ .:]t?([xyz])|(.+[^A-Z])([XYZ])|(.+)[_ .:]T?([XYZ])")
+
+# A column's name, unit and values.
+Column = tuple[str, str, Floats]
+
+
+def read_storage(path: Path, options: TrialOptions) -> GaitTrial:
+    """An OpenSim file: keys up to ``endheader``, then a table."""
+    lines = read_text(path).split("\n")
+    end = next((i for i, line in enumerate(lines) if line.lower().startswith("endheader")), 0)
+    top = next((i for i in range(end + 1, len(lines)) if lines[i].strip(" \t,;")), end)
+    header = "".join("".join(lines[:end]).lower().split())
+    if "datatype=quaternion" in header:
+        raise InputError(f"{path} holds sensor orientations. Give joint angles or markers.")
+    separator = next((mark for mark in "\t;," if mark in lines[top]), SPACES)
+    names = [name for name in split(lines[top], separator) if name]
+    if not names:
+        raise InputError(f"{path} has no column names after endheader. Export it again.")
+    values = signals.numbers_under(path, lines, top + 1, separator, len(names))
+    angle_unit = "deg" if "indegrees=yes" in header else "rad" if "indegrees=no" in header else ""
+    length = re.search(r"units=(mm|cm|m)", header)
+    columns = []
+    for name, column in zip(names, values.T, strict=True):
+        # OpenSim keeps lengths in metres, whatever it does with angles.
+        unit = (length[1] if length else "m") if _COORDINATE.fullmatch(name) else angle_unit
+        columns.append((name, "" if _TIME.fullmatch(key(name)) else unit, column))
+    return _trial(columns, options, path, [])
+
+
+def read_trial_table(path: Path, options: TrialOptions) -> GaitTrial:
+    """A table with a column for each angle, and three for each marker."""
+    if path.suffix.lower() != ".xlsx" and (stacked := _read_stacked(path, options)):
+        return stacked
+    table = read_table(path)
+    columns = [
+        (split_unit(name)[0], table.unit(i), table.numbers(i))
+        for i, name in enumerate(table.columns)
+        if table.is_numeric(i)
+    ]
+    return _trial(columns, options, path, list(table.warnings))
+
+
+def _read_stacked(path: Path, options: TrialOptions) -> GaitTrial | None:
+    """Names in one row and X, Y, Z in the next, as Vicon's CSV export and textbooks have it."""
+    head = read_head(path).split("\n")[:20]
+    for row, line in enumerate(head[1:-1], 1):
+        separator = next((mark for mark in "\t;," if mark in line), SPACES)
+        axes = [cell.lower() for cell in split(line, separator)]
+        if axes.count("x") >= 1 and axes.count("x") == axes.count("y") > (len(axes) - 4) / 3:
+            break
+    else:
+        return None
+    lead, labels = axes.index("x"), split(head[row - 1], separator)
+    markers = [label for label in labels[lead:] if label]
+    if len(markers) != axes.count("x"):
+        return None
+    names = [(labels[i] or axes[i]) for i in range(lead)]
+    owner = np.cumsum([axis == "x" for axis in axes]) - 1
+    names += [f"{markers[i]}_{axis}" for i, axis in zip(owner, axes, strict=True) if i >= 0 and axis]
+    below = split(head[row + 1], separator)
+    has_units = any(signals.unit_name(cell) in {*METRES, *RADIANS} for cell in below)
+    units = [*(below if has_units else []), *[""] * len(names)]
+    lines = read_text(path).split("\n")
+    values = signals.numbers_under(path, lines, row + 1 + has_units, separator, len(names))
+    above = head[row - 2].strip(" \t,;") if row > 1 else ""
+    if above.isdigit() and int(above) and not options.rate_hz and "subframe" in map(key, names):
+        options = replace(options, rate_hz=float(above))
+    return _trial(list(zip(names, units, values.T, strict=False)), options, path, [])
+
+
+def _trial(columns: list[Column], options: TrialOptions, path: Path, notes: list[str]) -> GaitTrial:
+    clock = next((c for c in columns if _TIME.fullmatch(key(c[0]))), None)
+    frames = next((c[2] for c in columns if key(c[0]) in ("frame", "frames")), None)
+    columns = [c for c in columns if c is not clock and key(c[0]) not in _COUNTERS]
+    if not columns:
+        raise InputError(f"{path} has no columns of angles or marker positions.")
+    time = _time(clock, frames, len(columns[0][2]), options, path)
+    rate_hz, values, lost = signals.even_clock(time, np.column_stack([c[2] for c in columns]), path)
+    names, repeats = signals.unique_labels([name for name, _, _ in columns])
+    points: dict[tuple[str, str], dict[str, Floats]] = {}
+    singles: list[Column] = []
+    for name, (_, unit, _), column in zip(names, columns, values.T, strict=True):
+        suffix = _SUFFIX.fullmatch(name)
+        unit = signals.unit_name(unit or (suffix[2] if suffix else ""))
+        place = _COORDINATE.fullmatch(suffix[1] if suffix else name)
+        if place and unit not in RADIANS and "angle" not in name.lower():
+            label, axis = filter(None, place.groups())
+            points.setdefault((label, unit), {})[axis.lower()] = column
+        else:
+            singles.append((name, unit, column))
+    angles, unusable = _angles(singles, options, path)
+    markers: dict[str, Floats] = {}
+    for (label, unit), axes in points.items():
+        if len(axes) == 1:
+            lone = [(f"{label}_{axis}", unit, column) for axis, column in axes.items()]
+            good, bad = _angles(lone, options, path)
+            angles |= good
+        else:
+            # A filmed walk has two coordinates.
+            xyz = np.column_stack([axes.get(axis, np.zeros(len(values))) for axis in "xyz"])
+            good, bad = signals.scale_markers({label: xyz}, unit, options, path)
+            markers |= good
+        unusable |= bad
+    return GaitTrial(
+        rate_hz,
+        markers,
+        angles,
+        start_s=float(time[0]),
+        name=str(path),
+        unusable=unusable,
+        warnings=(*notes, *lost, *repeats),
+    )
+
+
+def _time(
+    clock: Column | None, frames: Floats | None, count: int, options: TrialOptions, path: Path
+) -> Floats:
+    if options.rate_hz:
+        counted = frames is not None and (np.diff(frames) > 0).all()
+        rows = frames - frames[0] if counted and frames is not None else np.arange(count)
+        return rows / options.rate_hz
+    if clock is None:
+        raise InputError(f"{path} has no column named time. Add one, or give --rate HZ.")
+    name, unit, values = clock
+    written = _TIME.fullmatch(key(name))
+    unit = key(unit or (written and written[1]) or "").replace("seconds", "second")
+    if unit not in _SECONDS:
+        raise InputError(f"{path}: time is in {shown(unit)}. Use s or ms, or give --rate HZ.")
+    return values * _SECONDS[unit]
+
+
+def _angles(
+    columns: list[Column], options: TrialOptions, path: Path
+) -> tuple[dict[str, Floats], dict[str, str]]:
+    angles, unusable = {}, {}
+    for name, written, values in columns:
+        seen = values[np.isfinite(values)]
+        # No joint turns through more than a circle, so a wider range is not in radians.
+        evident = "deg" if len(seen) and np.ptp(np.percentile(seen, [2, 98])) > 2 * np.pi else ""
+        unit = options.angle_unit or written or evident
+        if unit == "rad" and evident:
+            unusable[name] = (
+                f"{path}: {shown(name)} spans {np.ptp(seen):.3g}, which cannot be radians. "
+                "Give --angle-unit deg."
+            )
+        elif unit in RADIANS:
+            angles[name] = values * RADIANS[unit]
+        else:
+            found = f"is in {shown(unit)}" if unit else "has no unit"
+            unusable[name] = f"{path}: {shown(name)} {found}. Give --angle-unit deg or rad."
+    return angles, unusable

@@ -1,0 +1,210 @@
+"""From sensors or any cyclic signal to steady cycles and their cyclogram variability."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from limbdyn.arrays import Bools, Floats
+from limbdyn.errors import InputError
+from limbdyn.kinematics.cycles import cycle_starts
+from limbdyn.kinematics.shank import AXES, CUTOFF_HZ, ShankEvents, shank_events, shank_rates
+from limbdyn.kinematics.trial_strides import Strides, is_seen
+from limbdyn.kinematics.tug import Turn, find_turns, tug_phases
+from limbdyn.kinematics.worn import WornSensor, bridged
+from limbdyn.metrics.cyclogram import FEWEST_CYCLES, POINTS, Cyclograms, cyclograms
+
+Task = Literal["auto", "tug", "walk"]
+STEADY = "steady"
+# Pairs grow with the square of the cycles, and their median settles long before this.
+MOST_CYCLES = 300
+_USUAL_DURATION = 0.25
+_WEAK_SWING = 0.6
+_ALIKE = 0.6
+
+
+@dataclass(frozen=True)
+class CycleSet:
+    """One leg or signal. Each cycle's ``status`` is ``steady`` or the reason for leaving it out.
+
+    ``lead`` is the signal in which the cycles were found. ``signals`` is empty if too few
+    were steady.
+    """
+
+    lead: Floats
+    start_s: Floats
+    end_s: Floats
+    status: tuple[str, ...]
+    signals: dict[str, Cyclograms]
+    events: ShankEvents | None = None
+
+    @property
+    def steady(self) -> Bools:
+        return np.array([status == STEADY for status in self.status], bool)
+
+    def tally(self) -> str:
+        reasons = sorted(set(self.status))
+        return ", ".join(f"{self.status.count(r)} {r}" for r in reasons) or "no cycles"
+
+
+@dataclass(frozen=True)
+class CycleVariability:
+    """Times count from the first sample. ``phases_s`` is None unless a whole TUG was found."""
+
+    rate_hz: float
+    sets: dict[str, CycleSet]
+    turns: tuple[Turn, ...] = ()
+    phases_s: Mapping[str, tuple[float, float]] | None = None
+    heading_rad: Floats | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def variability(self) -> dict[str, float]:
+        """For each signal, the median A over the pairs within each leg, both legs together."""
+        return self.median("dissimilarity")
+
+    def median(self, quantity: str) -> dict[str, float]:
+        """The same median of any array of :class:`Cyclograms`."""
+        pooled: dict[str, list[Floats]] = {}
+        for one in self.sets.values():
+            for name, pairs in one.signals.items():
+                pooled.setdefault(name, []).append(getattr(pairs, quantity))
+        return {name: float(np.median(np.concatenate(parts))) for name, parts in pooled.items()}
+
+
+def gait_variability(
+    shanks: Mapping[str, WornSensor],
+    trunk: WornSensor | None = None,
+    *,
+    task: Task = "auto",
+    keep_turns: bool = False,
+    cutoff_hz: float = CUTOFF_HZ,
+) -> CycleVariability:
+    """Cyclogram variability of pitch, roll, yaw and magnitude, in rad/s, over steady strides.
+
+    The sensors share a clock. A trunk sensor alone gives only turns and TUG phases.
+    """
+    sensors = [*([trunk] if trunk else []), *shanks.values()]
+    if len({(s.rate_hz, len(s.seen)) for s in sensors}) != 1:
+        raise InputError("Give one or more sensors, all with one rate and length.")
+    if not 3 <= cutoff_hz < np.inf:
+        raise InputError(f"--cutoff is {cutoff_hz:g} Hz; it must be 3 Hz or more.")
+    phases, notes = _phases(trunk, task, alone=not shanks)
+    compass = next((sensor for sensor in sensors if sensor.up is not None), None)
+    turns = find_turns(compass) if compass else ()
+    unsteady = [] if keep_turns else [("turning", t.start_s, t.end_s) for t in turns]
+    if phases:
+        unsteady.append(("outside the walk", -np.inf, phases["gait_out"][0]))
+        unsteady.append(("outside the walk", phases["gait_back"][1], np.inf))
+    sets = {name: _leg(sensor, unsteady, cutoff_hz) for name, sensor in shanks.items()}
+    if compass is None:
+        notes.append("No accelerometer shows gravity, so turns were not found or left out.")
+    if any(sensor.up is None for sensor in shanks.values()):
+        notes.append("Without gravity at the shank, roll and yaw are told apart only by size.")
+    notes += _cautions(sets, "walking", needed=not phases)
+    heading = compass.heading_rad if compass else None
+    return CycleVariability(sensors[0].rate_hz, sets, turns, phases, heading, tuple(notes))
+
+
+def signal_variability(signals: Mapping[str, ArrayLike], rate_hz: float) -> CycleVariability:
+    """Cyclogram variability of any evenly sampled signals, cut at the cycles of the first."""
+    arrays = [np.asarray(values, float) for values in signals.values()]
+    if len({a.shape for a in arrays}) != 1 or arrays[0].ndim != 1 or not rate_hz > 0:
+        raise InputError("Give one or more signals of one length, and a positive rate.")
+    values = np.column_stack(arrays)
+    if is_seen(values).sum() < 30:
+        raise InputError("The signals have fewer than 30 samples: too few for cycles.")
+    whole = bridged(values)
+    starts = cycle_starts(whole[:, 0], rate_hz)
+    named = dict(zip(signals, whole.T, strict=True))
+    sets = {"signal": _cycle_set(named, is_seen(values), rate_hz, starts, [])}
+    return CycleVariability(rate_hz, sets, warnings=tuple(_cautions(sets, "repeating movement")))
+
+
+def _phases(
+    trunk: WornSensor | None, task: Task, alone: bool
+) -> tuple[dict[str, tuple[float, float]] | None, list[str]]:
+    if trunk is None and task == "tug":
+        raise InputError("Timed-Up-and-Go phases need a trunk sensor: give --sensor trunk=NAME.")
+    if trunk is None or (task == "walk" and not alone):
+        return None, []
+    try:
+        phases = tug_phases(trunk)
+    except InputError as error:
+        if alone:
+            raise InputError(f"{error} Cyclograms need a shank: give --sensor left=NAME.") from None
+        if task == "tug":
+            raise
+        return None, []
+    notes = ["There is no shank sensor, so only the phases are given."] if alone else []
+    if (lost := (~trunk.seen).sum() / trunk.rate_hz) > 0.3:
+        notes.append(f"The trunk sensor has {lost:.1f} s of gaps, which may shift the phases.")
+    return phases, notes
+
+
+def _leg(
+    sensor: WornSensor, unsteady: Sequence[tuple[str, float, float]], cutoff_hz: float
+) -> CycleSet:
+    rates = shank_rates(sensor, cutoff_hz)
+    events = shank_events(rates[:, 0], sensor.rate_hz)
+    signals = dict(zip(AXES, rates.T, strict=True)) | {"magnitude": np.linalg.norm(rates, axis=1)}
+    if len(events.swing_rad_s):
+        weak = events.mid_swing_s[events.swing_rad_s < _WEAK_SWING * np.median(events.swing_rad_s)]
+        unsteady = [*unsteady, *(("weak swing", t, t) for t in weak)]
+    contacts = events.initial_contact_s[np.isfinite(events.initial_contact_s)]
+    found = _cycle_set(signals, sensor.seen, sensor.rate_hz, np.unique(contacts), unsteady)
+    return replace(found, events=events)
+
+
+def _cycle_set(
+    signals: Mapping[str, Floats],
+    seen: Bools,
+    rate_hz: float,
+    marks_s: Floats,
+    unsteady: Sequence[tuple[str, float, float]],
+) -> CycleSet:
+    time, lead = np.arange(len(seen)) / rate_hz, next(iter(signals.values()))
+    start, end = marks_s[:-1], marks_s[1:]
+    status = np.full(len(start), STEADY, object)
+    for reason, begun, ended in unsteady[::-1]:
+        status[(start < ended) & (end > begun)] = reason
+    lost = np.cumsum(~seen)
+    status[np.interp(end + 0.05, time, lost) > np.interp(start - 0.05, time, lost)] = "with a gap"
+    if (steady := status == STEADY).any():
+        ratio = (end - start) / np.median((end - start)[steady])
+        status[steady & (np.abs(ratio - 1) > _USUAL_DURATION)] = "of unusual duration"
+    rows = np.flatnonzero(status == STEADY)
+    found = {}
+    if len(rows) >= FEWEST_CYCLES:
+        rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_CYCLES)).round().astype(int)]
+        chosen = Strides(start[rows], end[rows], "cycles")
+        curves = {k: chosen.curves(time, v, POINTS + 1)[:, :-1] for k, v in signals.items()}
+        # Peaks can be found in anything; only in cyclic movement are the cycles alike.
+        shapes = next(iter(curves.values()))
+        if np.median(np.diagonal(np.corrcoef(shapes), 1)) > _ALIKE:
+            found = {name: cyclograms(values) for name, values in curves.items()}
+        else:
+            status[status == STEADY] = "unlike each other"
+    return CycleSet(lead, start, end, tuple(status), found)
+
+
+def _cautions(sets: Mapping[str, CycleSet], movement: str, needed: bool = True) -> list[str]:
+    notes = []
+    for name, one in sets.items():
+        count = int(one.steady.sum())
+        if not one.status or "unlike each other" in one.status:
+            notes.append(f"No {movement} was found ({name}: {one.tally()}).")
+        elif not one.signals:
+            repair = " --keep-turns counts strides in turns." if "turning" in one.status else ""
+            notes.append(
+                f"Too few steady cycles ({name}: {one.tally()}); {FEWEST_CYCLES} are needed.{repair}"
+            )
+        elif count < 6:
+            notes.append(f"Only {count} steady cycles ({name}), so the median is rough.")
+        elif count > MOST_CYCLES:
+            notes.append(f"{MOST_CYCLES} of {count} cycles ({name}), evenly spread, were paired.")
+    if needed and not any(one.signals for one in sets.values()):
+        raise InputError(" ".join(notes))
+    return notes

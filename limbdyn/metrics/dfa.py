@@ -1,0 +1,120 @@
+"""Detrended fluctuation analysis as PhysioNet's ``dfa`` does it: boxes from the start, no overlap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from limbdyn.arrays import Floats, Ints
+from limbdyn.errors import InputError
+
+SMALLEST_BOX = 4
+# Gives boxes of 4, 5 and 6: the fewest through which a line says anything.
+FEWEST_VALUES = 24
+_TOLERANCE = 1e-9
+_BOXES_AT_ONCE = 200_000
+
+
+@dataclass(frozen=True)
+class Dfa:
+    """``log10 F = intercept + alpha log10 n``. Alpha is NaN where the series does not vary."""
+
+    boxes: Ints
+    fluctuation: Floats
+    alpha: float
+    intercept: float
+    r_squared: float
+
+
+def dfa(series: ArrayLike, boxes: ArrayLike | None = None) -> Dfa:
+    """The scaling exponent over these box sizes, by default all from 4 to a quarter of the length."""
+    values = np.asarray(series, float)
+    if values.ndim != 1 or not np.isfinite(values).all():
+        raise InputError("DFA needs one series without missing values. Remove them first.")
+    sizes = _checked_sizes(boxes, len(values))
+    spread = _fluctuation(values, sizes)
+    if not np.all(spread > 1e-11 * np.abs(values).max()):
+        return Dfa(sizes, spread, np.nan, np.nan, np.nan)
+    x, y = np.log10(sizes), np.log10(spread)
+    dx, dy = x - x.mean(), y - y.mean()
+    alpha = float(dx @ dy / (dx @ dx))
+    fit = float(alpha * (dx @ dy) / max(dy @ dy, 1e-300))
+    return Dfa(sizes, spread, alpha, float(y.mean() - alpha * x.mean()), fit)
+
+
+def alpha_interval(result: Dfa, count: int) -> tuple[float, float]:
+    """A 95% interval from the scatter of alpha in simulated series of this length and exponent.
+
+    The regression's own error would be many times too small, as all F(n) come from one series.
+    """
+    if np.isnan(result.alpha):
+        return np.nan, np.nan
+    rng = np.random.default_rng(0)
+    draws = int(np.clip(200_000 // count, 12, 200))
+    # Twice the length, so that a draw does not wrap round to its own start.
+    length = 2 ** int(np.ceil(np.log2(2 * count)))
+    gain = np.sin(np.pi * np.fft.rfftfreq(length)[1:]) ** (0.5 - np.clip(result.alpha, 0.1, 1.5))
+    alphas = []
+    for _ in range(draws):
+        spectrum = gain * rng.standard_normal(2 * len(gain)).view(complex)
+        alphas.append(dfa(np.fft.irfft(np.r_[0, spectrum])[:count], result.boxes).alpha)
+    # Student's 97.5% point to first order, which spares importing scipy.stats.
+    half = float((1.96 + 2.6 / (draws - 1)) * np.std(alphas, ddof=1))
+    return result.alpha - half, result.alpha + half
+
+
+def _checked_sizes(boxes: ArrayLike | None, count: int) -> Ints:
+    if boxes is None:
+        if count < FEWEST_VALUES:
+            raise InputError(f"DFA needs at least {FEWEST_VALUES} values, but there are {count}.")
+        return np.arange(SMALLEST_BOX, count // 4 + 1)
+    sizes = np.unique(np.asarray(boxes, float))
+    if len(sizes) < 2 or np.any(sizes != np.round(sizes)) or not 3 <= sizes[0] < sizes[-1] <= count:
+        raise InputError(
+            f"--boxes must span two or more whole sizes from 3 to the {count} values analysed."
+        )
+    return sizes.astype(int)
+
+
+def _fluctuation(values: Floats, sizes: Ints) -> Floats:
+    """F(n) from running sums: a box costs the same whatever its size."""
+    profile = np.cumsum(values - values.mean())
+    profile -= profile.mean()
+    place = np.arange(len(profile)) - len(profile) / 2
+    sums = np.zeros((3, len(profile) + 1))
+    np.cumsum([profile, place * profile, profile**2], axis=1, out=sums[:, 1:])
+    counts = len(profile) // sizes
+    cuts = 1 + np.flatnonzero(np.diff(np.cumsum(counts) // _BOXES_AT_ONCE))
+    squares, error = np.hstack([_from_sums(sums, part) for part in np.split(sizes, cuts)])
+    # Where the sums cancel too far, as in the small boxes of a long wandering series, fit directly.
+    for index in np.flatnonzero(error >= _TOLERANCE * squares):
+        squares[index] = _directly(profile, int(sizes[index]))
+    return np.sqrt(squares / (counts * sizes))
+
+
+def _from_sums(sums: Floats, sizes: Ints) -> Floats:
+    """For each size, the residual sum of squares and an estimate of its rounding error."""
+    length = sums.shape[1] - 1
+    counts = length // sizes
+    first = np.cumsum(counts) - counts
+    size = np.repeat(sizes, counts)
+    start = (np.arange(len(size)) - np.repeat(first, counts)) * size
+    end = start + size
+    total, moment, square = (row[end] - row[start] for row in sums)
+    moment -= (start + (size - 1 - length) / 2) * total
+    slope = moment / (size * (size**2 - 1.0) / 12)
+    level = total / size
+    residual = square - level * total - slope * moment
+    reach = np.abs(sums).max(axis=1)
+    slip = reach[2] + 2 * np.abs(level) * reach[0]
+    slip += 2 * np.abs(slope) * (reach[1] + length * reach[0] / 2)
+    error = np.finfo(float).eps * np.sqrt(sizes * np.add.reduceat(slip**2, first))
+    return np.array([np.add.reduceat(residual, first), error])
+
+
+def _directly(profile: Floats, size: int) -> float:
+    boxes = profile[: len(profile) // size * size].reshape(-1, size)
+    ramp = np.arange(size) - (size - 1) / 2
+    basis = np.array([np.full(size, size**-0.5), ramp / np.linalg.norm(ramp)])
+    residual = boxes - (boxes @ basis.T) @ basis
+    return float(np.vdot(residual, residual))

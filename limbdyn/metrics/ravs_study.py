@@ -1,0 +1,133 @@
+"""The rest of Kenyon and Thaut 2000: two conditions, a group, and the 97 simulated tremors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from limbdyn.arrays import Floats
+from limbdyn.errors import InputError
+from limbdyn.metrics.ravs import DEGREE, PHASE, STANCE, percent_change, ravs
+
+AMPLITUDES_DEG = np.arange(0, 4.01, 0.5)
+FREQUENCIES_HZ = np.arange(4.0, 16.0)
+# The paper's Table 1(b). Rows: from 0.5 to 4 degrees. Columns: to 0 to 4 degrees.
+PUBLISHED_CHANGE_PERCENT = np.array([
+    [-67.6, 0.0, 95.7, 192.3, 288.8, 385.0, 480.9, 576.3, 671.3],
+    [-83.4, -48.9, 0.0, 49.3, 98.6, 147.7, 196.6, 245.4, 293.9],
+    [-88.9, -65.8, -33.0, 0.0, 33.0, 65.9, 98.7, 131.3, 163.8],
+    [-91.6, -74.2, -49.6, -24.8, 0.0, 24.7, 49.4, 73.9, 98.3],
+    [-93.3, -79.4, -59.6, -39.7, -19.8, 0.0, 19.8, 39.4, 59.0],
+    [-94.4, -82.8, -66.3, -49.7, -33.1, -16.5, 0.0, 16.4, 32.8],
+    [-95.2, -85.2, -71.0, -56.8, -42.5, -28.3, -14.1, 0.0, 14.0],
+    [-95.8, -87.0, -74.6, -62.1, -49.6, -37.1, -24.7, -12.3, 0.0],
+])  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Change:
+    """Eq. 7 on the mean M. The 95% interval treats cycles as independent; NaN for single ones."""
+
+    change_percent: float
+    low_percent: float
+    high_percent: float
+
+
+def condition_change(before_m: Floats, after_m: Floats) -> Change:
+    """The change between two conditions, from each cycle's M."""
+    from scipy.stats import t
+
+    groups = [np.atleast_1d(np.asarray(m, float)) for m in (before_m, after_m)]
+    if not all(len(m) and (m > 0).all() for m in groups):
+        raise InputError("Each condition needs at least one M, and all must be above zero.")
+    ratio = groups[1].mean() / groups[0].mean()
+    counts = np.array([len(m) for m in groups])
+    half = np.nan
+    if counts.min() > 1:
+        # Welch's interval on the logarithm of the ratio, so that it cannot pass -100%.
+        parts = np.array([m.var(ddof=1) / m.mean() ** 2 for m in groups]) / counts + 1e-30
+        freedom = parts.sum() ** 2 / np.sum(parts**2 / (counts - 1))
+        half = t.ppf(0.975, freedom) * np.sqrt(parts.sum())
+    return Change(*(100 * (ratio * np.exp([0, -half, half]) - 1)).tolist())
+
+
+@dataclass(frozen=True)
+class GroupTests:
+    """``change_t`` tests the percent changes against zero, which is what the paper reports;
+    ``paired_t`` tests M itself. The paper's Wilcoxon p is the normal approximation."""
+
+    subjects: int
+    mean_change_percent: float
+    sd_change_percent: float
+    change_t: float
+    change_p: float
+    paired_t: float
+    paired_p: float
+    wilcoxon_z: float
+    wilcoxon_normal_p: float
+    wilcoxon_p: float
+
+
+def group_tests(before_m: Floats, after_m: Floats) -> GroupTests:
+    """Two-sided tests on one M for each subject and condition."""
+    from scipy import stats
+
+    before, after = np.asarray(before_m, float), np.asarray(after_m, float)
+    if before.ndim != 1 or before.shape != after.shape or len(before) < 2:
+        raise InputError("A group test needs two subjects or more, each with both conditions.")
+    if not ((before > 0) & (after >= 0) & np.isfinite(before + after)).all():
+        raise InputError("Every M must be a number, and above zero in the first condition.")
+    change = percent_change(before, after)
+    # Rounding error must not break a tie between equal differences.
+    difference = np.round((after - before) / before.max(), 12)
+    ranks = [np.nan] * 3
+    if difference.any():
+        normal = stats.wilcoxon(difference, method="asymptotic")
+        rising = stats.wilcoxon(difference, method="asymptotic", alternative="greater")
+        ranks = [rising.zstatistic, normal.pvalue, stats.wilcoxon(difference).pvalue]
+    figures = [change.mean(), change.std(ddof=1), *_t_test(change), *_t_test(difference), *ranks]
+    return GroupTests(len(before), *map(float, figures))
+
+
+def _t_test(values: Floats) -> tuple[float, float]:
+    from scipy.stats import ttest_1samp
+
+    if np.ptp(values) <= 1e-9 * np.abs(values).max():
+        return np.nan, np.nan
+    result = ttest_1samp(values, 0)
+    return result.statistic, result.pvalue
+
+
+@dataclass(frozen=True)
+class TremorSimulation:
+    """``m`` is (9 amplitudes, 12 frequencies); its first row repeats the case without tremor."""
+
+    m: Floats
+    base_fit_error_percent: float
+
+    @property
+    def ideal_change_percent(self) -> Floats:
+        """Table 1(a)."""
+        return percent_change(AMPLITUDES_DEG[1:, None], AMPLITUDES_DEG)
+
+    @property
+    def change_percent(self) -> Floats:
+        """Table 1(b): the change in M, averaged over the frequencies."""
+        return percent_change(self.m[1:, None], self.m).mean(axis=2)
+
+    @property
+    def deviation_percent(self) -> Floats:
+        """Table 1(c): how far the size of the change is from the ideal's."""
+        ideal = self.ideal_change_percent
+        return 100 * (self.change_percent - ideal) / np.where(ideal == 0, 1, np.abs(ideal))
+
+
+def simulate_tremor(
+    cycle_rad: Floats, stride_s: float, degree: int = DEGREE, stance: float = STANCE
+) -> TremorSimulation:
+    """Add each of the paper's tremors to the stance phase of one knee cycle, and measure it."""
+    base = ravs(cycle_rad, degree)
+    if len(base.m) != 1 or not stride_s > 0:
+        raise InputError("The simulation takes one cycle and its duration in seconds.")
+    waves = np.sin(2 * np.pi * FREQUENCIES_HZ[:, None] * stride_s * PHASE) * (stance >= PHASE)
+    m = [ravs(base.angle_rad + size * waves, degree).m for size in np.radians(AMPLITUDES_DEG)]
+    return TremorSimulation(np.array(m), float(base.fit_error_percent[0]))

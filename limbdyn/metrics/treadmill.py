@@ -1,0 +1,194 @@
+"""Closed marker curves on a treadmill, before and after the drift is removed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from limbdyn.arrays import Floats
+from limbdyn.errors import InputError
+from limbdyn.kinematics.gait_trial import SIDES, GaitTrial, listing
+from limbdyn.kinematics.lab_frame import LabFrame, find_lab_frame, foot_markers
+from limbdyn.kinematics.marker_names import find_marker, split_side
+from limbdyn.kinematics.treadmill_drift import CUTOFF, METHODS, marker_drift
+from limbdyn.kinematics.trial_events import side_strides, strides_from_marker
+from limbdyn.kinematics.trial_strides import Strides, fill_short_gaps, is_seen
+
+AXES = ("right", "forward", "up")
+POINTS = 101
+# One period at the cut-off is three strides; fewer than two such leave drift and gait mixed.
+FEWEST_STRIDES = 6
+
+
+@dataclass(frozen=True)
+class TreadmillSettings:
+    """``markers`` are those whose curves are drawn: by default each ankle, as in the paper."""
+
+    markers: Sequence[str] = ()
+    method: str = "adaptive"
+    cutoff: float = CUTOFF
+    up: str | None = None
+    detect_events: bool = False
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"--method must be one of {', '.join(METHODS)}.")
+        if not 0.02 <= self.cutoff <= 0.8:
+            raise InputError(f"--cutoff is {self.cutoff:g}; it must be from 0.02 to 0.8.")
+
+
+@dataclass(frozen=True)
+class ClosedCurves:
+    """One marker's strides, (strides, 101, 3) in metres along the walker's right, forward, up."""
+
+    curves_m: Floats
+
+    @property
+    def mean_m(self) -> Floats:
+        return self.curves_m.mean(axis=0)
+
+    @property
+    def sd_m(self) -> Floats:
+        return self.curves_m.std(axis=0, ddof=1)
+
+    @property
+    def spread_m(self) -> Floats:
+        """For each axis, the standard deviation between strides, as an RMS over the cycle."""
+        return np.sqrt(np.mean(self.sd_m**2, axis=0))
+
+
+@dataclass(frozen=True)
+class MarkerCurves:
+    """``drift_m`` is (n, 2), right and forward; NaN outside the strides."""
+
+    strides: Strides
+    before: ClosedCurves
+    after: ClosedCurves
+    drift_m: Floats
+
+    @property
+    def mean_curve_change_percent(self) -> float:
+        """How far the mean curve's shape moved, against its size (both RMS about the centre)."""
+        before, after = (c.mean_m - c.mean_m.mean(axis=0) for c in (self.before, self.after))
+        return float(100 * np.linalg.norm(after - before) / np.linalg.norm(before))
+
+
+@dataclass(frozen=True)
+class TreadmillResult:
+    """``corrected_m`` holds every marker that could be corrected, in the file's own axes."""
+
+    trial: GaitTrial
+    settings: TreadmillSettings
+    frame: LabFrame
+    strides: dict[str | None, Strides]
+    stride_hz: float
+    markers: dict[str, MarkerCurves]
+    corrected_m: dict[str, Floats]
+    warnings: tuple[str, ...]
+
+    @property
+    def cutoff_hz(self) -> float:
+        return self.settings.cutoff * self.stride_hz
+
+
+def remove_treadmill_drift(
+    trial: GaitTrial, settings: TreadmillSettings | None = None
+) -> TreadmillResult:
+    """Find the strides, remove each marker's horizontal drift and cut the curves into strides."""
+    settings = settings or TreadmillSettings()
+    chosen = _chosen_markers(trial, settings)
+    frame, legs = _walk(trial, chosen, settings)
+    longest = max(legs.values(), key=len)
+    stride_hz = float(1 / longest.duration_s.mean())
+    time, warnings = trial.time, list(trial.warnings)
+    corrected, curves = {}, {}
+    for name, position in trial.markers_m.items():
+        strides = legs.get(split_side(name)[0], longest)
+        cutoff_hz = settings.cutoff * stride_hz
+        drift = marker_drift(time, position, strides, frame.up, settings.method, cutoff_hz)
+        if drift is not None:
+            corrected[name] = position - drift
+        if name not in chosen:
+            continue
+        filled = fill_short_gaps(position, trial.rate_hz)
+        whole = strides.within(time, is_seen(filled))
+        if drift is None or len(whole) < 3:
+            warnings.append(f"{name} has gaps in nearly every stride, so it has no curves.")
+            continue
+        if whole.left_out():
+            warnings.append(f"{name}: strides left out of the curves: {whole.left_out()}.")
+        before, after = (
+            ClosedCurves(whole.curves(time, values @ frame.lab_to_walker.T, POINTS))
+            for values in (filled, filled - drift)
+        )
+        walking = np.isfinite(strides.phase(time)) & is_seen(filled)
+        shown = np.where(walking[:, None], drift @ frame.lab_to_walker[:2].T, np.nan)
+        curves[name] = MarkerCurves(whole, before, after, shown)
+    if not curves:
+        raise InputError(
+            f"{trial.name}: {' and '.join(chosen)} have gaps in nearly every stride. "
+            "Fill the gaps, or choose another --marker."
+        )
+    if lost := [name for name in trial.markers_m if name not in corrected]:
+        warnings.append(f"Seen too little to be corrected, and left out: {', '.join(lost)}.")
+    if settings.method == "paper":
+        warnings.append(
+            "The paper's mirroring reads part of the first and last two strides as drift. "
+            "--method adaptive does not."
+        )
+    ordered = {name: curves[name] for name in chosen if name in curves}
+    return TreadmillResult(
+        trial, settings, frame, legs, stride_hz, ordered, corrected, tuple(warnings)
+    )
+
+
+def _chosen_markers(trial: GaitTrial, settings: TreadmillSettings) -> list[str]:
+    if settings.markers:
+        named = [trial.named(name, trial.markers_m, "marker") for name in settings.markers]
+        return list(dict.fromkeys(named))
+    if len(trial.markers_m) == 1:
+        return list(trial.markers_m)
+    chosen = []
+    for side in (*SIDES, None):
+        feet = find_marker(trial.markers_m, side, "ankle", "heel", "toe")
+        if feet and (side or not chosen):
+            chosen.append(trial.best_seen(feet))
+    if chosen:
+        return chosen
+    if not trial.markers_m and trial.unusable:
+        raise InputError(next(iter(trial.unusable.values())))
+    raise InputError(
+        f"{trial.name} has no marker that is known as an ankle, heel or toe. Name one on a foot "
+        f"with --marker. {listing(trial.markers_m, 'marker')}"
+    )
+
+
+def _walk(
+    trial: GaitTrial, chosen: list[str], settings: TreadmillSettings
+) -> tuple[LabFrame, dict[str | None, Strides]]:
+    """The frame, and the strides of each leg that has enough."""
+    feet = [name for side in (*SIDES, None) for name in foot_markers(trial, side)]
+    foot = trial.best_seen(feet) if feet else chosen[0]
+    frame = find_lab_frame(trial, foot, settings.up)
+    if frame.overground:
+        raise InputError(
+            f"{trial.name} is not a treadmill walk: {foot} travels across the floor, and removing "
+            "that as drift would mean nothing."
+        )
+    legs: dict[str | None, Strides] = {}
+    for side in (*SIDES, None):
+        found = side_strides(trial, side, None, detect=settings.detect_events, up=settings.up)
+        if found is not None:
+            legs[side] = found
+    legs = legs or {split_side(foot)[0]: strides_from_marker(trial, foot, frame)}
+    most = max(legs.values(), key=len)
+    if len(most) < FEWEST_STRIDES:
+        found_text = f"only {len(most)} usable strides" if len(most) else "no walking"
+        left_out = f" (left out: {most.left_out()})" if most.left_out() else ""
+        raise InputError(
+            f"{trial.name} shows {found_text}, going by {most.source}{left_out}. Telling drift "
+            f"from gait takes {FEWEST_STRIDES} strides or more."
+        )
+    # A leg that is often hidden borrows the other's strides, which cover more of the walk.
+    enough = max(FEWEST_STRIDES, 0.6 * len(most))
+    return frame, {side: strides for side, strides in legs.items() if len(strides) >= enough}
