@@ -46,7 +46,7 @@ def force_contacts(time: ArrayLike, force: ArrayLike) -> Floats:
 
 
 def looks_like_force(values: Floats) -> bool:
-    """Whether a series rests on a floor and rises from it again and again, many samples at a time."""
+    """Whether a series rests on a floor and rises from it repeatedly, many samples at a time."""
     values = values[np.isfinite(values)]
     if len(values) < 50 or np.ptp(values) == 0:
         return False

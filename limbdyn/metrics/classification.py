@@ -50,7 +50,7 @@ class Score:
 
 @dataclass(frozen=True)
 class Stage:
-    """``paper`` is the best leave-one-out score of the grid, which flatters; ``nested`` does not."""
+    """``paper`` is the grid's best leave-one-out score, which flatters; ``nested`` does not."""
 
     negative: str
     positive: str

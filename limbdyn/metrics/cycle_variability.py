@@ -199,7 +199,7 @@ def _cautions(sets: Mapping[str, CycleSet], movement: str, needed: bool = True) 
         elif not one.signals:
             repair = " --keep-turns counts strides in turns." if "turning" in one.status else ""
             notes.append(
-                f"Too few steady cycles ({name}: {one.tally()}); {FEWEST_CYCLES} are needed.{repair}"
+                f"Too few steady cycles ({name}: {one.tally()}); it takes {FEWEST_CYCLES}.{repair}"
             )
         elif count < 6:
             notes.append(f"Only {count} steady cycles ({name}), so the median is rough.")

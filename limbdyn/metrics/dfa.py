@@ -1,4 +1,4 @@
-"""Detrended fluctuation analysis as PhysioNet's ``dfa`` does it: boxes from the start, no overlap."""
+"""Detrended fluctuation analysis as in PhysioNet's ``dfa``: boxes from the start, no overlap."""
 
 from dataclasses import dataclass
 
@@ -27,7 +27,7 @@ class Dfa:
 
 
 def dfa(series: ArrayLike, boxes: ArrayLike | None = None) -> Dfa:
-    """The scaling exponent over these box sizes, by default all from 4 to a quarter of the length."""
+    """The exponent over these box sizes, by default all from 4 to a quarter of the length."""
     values = np.asarray(series, float)
     if values.ndim != 1 or not np.isfinite(values).all():
         raise InputError("DFA needs one series without missing values. Remove them first.")

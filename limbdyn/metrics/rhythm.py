@@ -1,4 +1,4 @@
-"""Gait rhythm after Ota and colleagues: the size (CV) and persistence (alpha) of stride variation."""
+"""Gait rhythm after Ota and colleagues: how much strides vary (CV) and persist (alpha)."""
 
 from dataclasses import dataclass
 from typing import Literal
