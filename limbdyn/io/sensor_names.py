@@ -179,7 +179,8 @@ def _check_given(given: Mapping[str, Source], side: str) -> list[str]:
             )
         if segment != "torso" and (its_side := _place(source)[1]) not in (None, side):
             warnings.append(
-                f"{source.label} is named as {its_side}, but the {side} arm is analysed. Check --side."
+                f"{source.label} is named as {its_side}, but the {side} arm is analysed. "
+                "Check --side."
             )
     return warnings
 

@@ -8,6 +8,7 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -44,12 +45,10 @@ def flag(name: str, value: Any) -> bool:
 
 
 def number(name: str, value: Any) -> float:
-    try:
-        if isinstance(value, str | numbers.Real) and not isinstance(value, bool):
+    if isinstance(value, str | numbers.Real) and not isinstance(value, bool):
+        with suppress(ValueError, OverflowError):
             if math.isfinite(result := float(value)):
                 return result
-    except (ValueError, OverflowError):
-        pass
     raise wrong(name, value, "a finite number with a decimal point and no unit")
 
 

@@ -50,7 +50,7 @@ def tidy_times(time: Floats, probe: Floats, where: Where = "row {}".format) -> T
     repeated stamp, and a rounded stamp from an uneven step. ``where`` names a row in messages.
     """
     notes: list[str] = []
-    rows = np.flatnonzero(np.isfinite(time))
+    rows: Ints = np.flatnonzero(np.isfinite(time))
     _note(notes, len(time) - len(rows), "without a time dropped")
     if len(rows) < 2 or np.ptp(time[rows]) == 0:
         raise InputError(

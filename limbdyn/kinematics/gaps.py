@@ -7,6 +7,7 @@ finds least surprising (least-squares autoregressive interpolation).
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def onto_grid(
     edges = [0, *np.flatnonzero(cuts) + 1, len(time)] if len(time) else []
     result = np.full((grid.count, values.shape[1]), np.nan, order="F")
     resampled = False
-    for a, b in zip(edges, edges[1:], strict=False):
+    for a, b in pairwise(edges):
         first = max(0, int(np.ceil(position[a] - _ON_GRID)))
         stop = min(grid.count, int(np.floor(position[b - 1] + _ON_GRID)) + 1)
         if stop > first:
@@ -85,6 +86,7 @@ def _rows_on(position: Floats, count: int) -> slice | None:
 def _fill(position: Floats, values: Floats, count: int, step: float) -> Gridded:
     """One stretch without long gaps. ``step`` is the source's usual step in grid steps."""
     nearest = np.rint(position).astype(int)
+    result: Floats
     if abs(step - 1) < 0.01 and np.abs(position - nearest).max() <= _ON_GRID:
         inside = (nearest >= 0) & (nearest < count)
         result, missing = np.empty((count, values.shape[1]), order="F"), np.ones(count, bool)

@@ -65,7 +65,7 @@ def backlog(stamps: Floats) -> Bools:
 
 
 def _usual_step(steps: Floats) -> float:
-    median = np.median(steps[steps > 0])
+    median = float(np.median(steps[steps > 0]))
     running = steps[steps <= max(_PAUSE_S, 3 * median)]
     single = running[np.abs(running - median) < 0.499 * median]
     # Stamps given on arrival come in bursts, where only the mean step means anything.

@@ -52,7 +52,7 @@ def common_grid(sensors: Sequence[Sensor], shifts: Sequence[float]) -> tuple[Gri
         )
     if rates.min() < 0.99 * rate:
         warnings.append(
-            f"{sensors[rates.argmin()].name} was sampled at {rates.min():.4g} Hz and is "
+            f"{sensors[int(rates.argmin())].name} was sampled at {rates.min():.4g} Hz and is "
             f"interpolated to {rate:.4g} Hz; it holds nothing above {rates.min() / 2:.3g} Hz."
         )
     return Grid(float(start), rate, count), warnings
@@ -61,7 +61,7 @@ def common_grid(sensors: Sequence[Sensor], shifts: Sequence[float]) -> tuple[Gri
 def _check_rate(sensor: Sensor) -> None:
     if not MIN_RATE_HZ <= sensor.rate_hz <= MAX_RATE_HZ:
         raise InputError(
-            f"{sensor.path or sensor.name}: a rate of {sensor.rate_hz:.6g} Hz is outside the limits "
-            f"of {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz. If time is not in seconds, give --rate, or "
-            "name the unit in the header, as in 'time (ms)'."
+            f"{sensor.path or sensor.name}: a rate of {sensor.rate_hz:.6g} Hz is outside the "
+            f"limits of {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz. If time is not in seconds, give "
+            "--rate, or name the unit in the header, as in 'time (ms)'."
         )

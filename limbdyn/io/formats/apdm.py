@@ -30,7 +30,7 @@ def _in_si(table: Table, sensor: SensorColumns) -> SensorColumns:
 
 
 def _three_rows(table: Table, devices: list[str], kinds: list[str]) -> tuple[SensorColumns, ...]:
-    """A serial number opens each sensor's columns and a label follows; then come signal and axis."""
+    """A serial number and a label open each sensor's columns; below are signal and axis."""
     called: list[list[str]] = []
     names, kind, opening = [""], "", key(kinds[1]) if len(kinds) > 1 else ""
     for index, axis in enumerate(table.columns[1:], 1):
