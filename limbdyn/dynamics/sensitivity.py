@@ -1,0 +1,171 @@
+"""How much the torques depend on the tabulated lengths and masses (Ketteringham 2014, Table 1).
+
+Every length and mass is set one σ high or low, in all 1,024 combinations, with the motion kept.
+"""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+
+import numpy as np
+from scipy import fft
+
+from limbdyn.arrays import Floats
+from limbdyn.blocks import in_threads, new_series, split
+from limbdyn.dynamics.result import TorqueResult
+from limbdyn.dynamics.torque_terms import TERMS_PER_SEGMENT, term_weights, torque_terms
+from limbdyn.errors import InputError
+from limbdyn.kinematics.filters import band_gain
+from limbdyn.models.axes import AXES, SEGMENTS
+from limbdyn.progress import track
+
+# Between-subject SD as a percentage of the mean. docs/sensitivity.md derives each.
+LENGTH_SD_PERCENT = {"torso": 5.7, "shoulder": 4.2, "upper_arm": 3.3, "forearm": 4.3, "hand": 4.0}
+MASS_SD_PERCENT = {"torso": 10.5, "shoulder": 10.5, "upper_arm": 9.0, "forearm": 8.6, "hand": 13.6}
+_MAX_SD_PERCENT = 50
+# A torque under this is rounding, and a percentage of it means nothing.
+_LEAST_NM = 1e-6
+_BLOCK_S, _TAPER_S = 20.0, 1.0
+_SIGNS = np.array(list(itertools.product((-1.0, 1.0), repeat=len(SEGMENTS))))
+
+
+@dataclass(frozen=True)
+class Spread:
+    """σ in percent, by segment. Segments that are left out keep the default."""
+
+    length_percent: Mapping[str, float] = field(default_factory=dict)
+    mass_percent: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for kind, defaults in (("length", LENGTH_SD_PERCENT), ("mass", MASS_SD_PERCENT)):
+            given = getattr(self, f"{kind}_percent")
+            for segment, value in given.items():
+                if segment not in SEGMENTS:
+                    raise InputError(f"There is no segment {segment!r}. Use {', '.join(SEGMENTS)}.")
+                if not (isinstance(value, Real) and 0 <= float(value) <= _MAX_SD_PERCENT):
+                    raise InputError(
+                        f"The σ of the {segment}'s {kind} is {value!r}. Give a percentage from 0 "
+                        f"to {_MAX_SD_PERCENT}."
+                    )
+            object.__setattr__(self, f"{kind}_percent", {**defaults, **given})
+
+    @property
+    def fractions(self) -> Floats:
+        """(10,) σ of the five lengths, then of the five masses."""
+        return np.array([*self.length_percent.values(), *self.mass_percent.values()]) / 100
+
+
+@dataclass(frozen=True)
+class Errors:
+    """(1024, 15) for each combination and axis; NaN on an axis that has no torque.
+
+    ``error_percent`` is the RMS change of the torque as a percentage of the torque's RMS, and
+    ``rms_ratio`` is the new RMS over the old. ``alone_percent`` (10, 15) is the error when just one
+    length or mass is one σ high.
+    """
+
+    error_percent: Floats
+    rms_ratio: Floats
+    alone_percent: Floats
+
+    @property
+    def mean_percent(self) -> Floats:
+        return self.error_percent.mean(axis=0)
+
+    @property
+    def max_percent(self) -> Floats:
+        return self.error_percent.max(axis=0)
+
+    @property
+    def rms_range(self) -> tuple[Floats, Floats]:
+        """(15,) least and greatest factor on each axis's RMS torque."""
+        return self.rms_ratio.min(axis=0), self.rms_ratio.max(axis=0)
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """``factors`` is (1024, 10): what multiplied the five lengths, then the five masses.
+
+    ``net`` is for the whole torque, and ``tremor`` for its part within ``band_hz``.
+    """
+
+    spread: Spread
+    factors: Floats
+    band_hz: tuple[float, float]
+    net: Errors
+    tremor: Errors
+
+
+def study_sensitivity(
+    result: TorqueResult, spread: Spread | None = None, band_hz: tuple[float, float] | None = None
+) -> Sensitivity:
+    """Run the study, leaving gaps out. ``band_hz`` defaults to the result's tremor band."""
+    spread, band = spread or Spread(), band_hz or result.band_hz
+    size = TERMS_PER_SEGMENT * len(SEGMENTS)
+    products = np.zeros((2, len(AXES), size, size))
+    for rows in track(_blocks(result), "Varying lengths and masses"):
+        for joint, terms in enumerate(torque_terms(result, rows)):
+            first = TERMS_PER_SEGMENT * joint
+            for total, part in zip(products, (terms, _in_band(terms, result, band)), strict=True):
+                total[3 * joint : 3 * joint + 3, first:, first:] += part @ part.transpose(0, 2, 1)
+    signs = np.array(list(itertools.product(_SIGNS, _SIGNS))).reshape(-1, 10)
+    factors = 1 + signs * spread.fractions
+    sets = np.vstack([np.ones(10), 1 + np.diag(spread.fractions), factors])
+    weights = term_weights(result.model, *np.hsplit(sets, 2))
+    net, tremor = (_errors(total / result.valid.sum(), weights) for total in products)
+    return Sensitivity(spread, factors, band, net, tremor)
+
+
+def torque_band(result: TorqueResult, spread: Spread | None = None) -> tuple[Floats, Floats]:
+    """(n, 15) least and greatest torque of the 1,024 combinations at each sample; NaN in gaps."""
+    length_sd, mass_sd = np.split((spread or Spread()).fractions, 2)
+    lengths = 1 + _SIGNS * length_sd
+    # Torque is linear in each mass, so the extremes need only the 32 sets of lengths.
+    masses = 1 + np.vstack([np.zeros(len(SEGMENTS)), np.diag(mass_sd)])
+    weights = np.array([term_weights(result.model, lengths, np.tile(m, (32, 1))) for m in masses])
+    weights[1:] -= weights[0]
+    low, high = (new_series(result.valid, len(AXES)) for _ in range(2))
+
+    def fill(rows: slice) -> None:
+        for joint, terms in enumerate(torque_terms(result, rows)):
+            own = weights[[0, *range(joint + 1, 6)], :, TERMS_PER_SEGMENT * joint :]
+            for column, series in enumerate(terms.astype(low.dtype), start=3 * joint):
+                centre, *changes = own.astype(low.dtype) @ series
+                swing = sum(np.abs(change, out=change) for change in changes)
+                low[rows, column] = (centre - swing).min(axis=0)
+                high[rows, column] = (centre + swing).max(axis=0)
+
+    in_threads(fill, _blocks(result))
+    return low, high
+
+
+def _blocks(result: TorqueResult) -> list[slice]:
+    return [rows for run in result.runs for rows in split(run, round(_BLOCK_S * result.rate_hz))]
+
+
+def _in_band(terms: Floats, result: TorqueResult, band_hz: tuple[float, float]) -> Floats:
+    """Fourier coefficients whose products add up as those of the filtered series would.
+
+    The block's ends are tapered, or slow movement would leak into the band.
+    """
+    count = terms.shape[-1]
+    from_end = np.minimum(np.arange(count), np.arange(count)[::-1]) / (_TAPER_S * result.rate_hz)
+    tapered = (terms - terms.mean(axis=-1, keepdims=True)).astype(np.float32)
+    tapered *= (np.sin(np.pi / 2 * np.minimum(from_end, 1)) ** 2).astype(np.float32)
+    size = fft.next_fast_len(count, real=True)
+    gain = band_gain(fft.rfftfreq(size, 1 / result.rate_hz), result.rate_hz, band_hz)
+    gain = gain[: np.flatnonzero(gain > 1e-3).max(initial=0) + 1] * np.sqrt(2 / size)
+    return (fft.rfft(tapered, size, overwrite_x=True)[..., : len(gain)] * gain).view(float)
+
+
+def _errors(products: Floats, weights: Floats) -> Errors:
+    """Rows of ``weights``: the benchmark, the ten single changes, then the combinations."""
+
+    def rms(rows: Floats) -> Floats:
+        return np.sqrt(np.maximum(np.einsum("acb,cb->ca", rows @ products, rows), 0))
+
+    sizes = rms(weights)
+    benchmark = np.where(sizes[0] > _LEAST_NM, sizes[0], np.nan)
+    errors = 100 * rms(weights - weights[0]) / benchmark
+    return Errors(errors[11:], sizes[11:] / benchmark, errors[1:11])
