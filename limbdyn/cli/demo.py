@@ -1,0 +1,20 @@
+import shlex
+from pathlib import Path
+
+import click
+
+from limbdyn.cli._common import announce, output_options
+
+
+@click.command("demo", short_help="See a first result, on a generated reach with tremor.")
+@output_options("limbdyn-demo")
+def command(out: Path, report: bool) -> None:
+    """Run 'limbdyn torques' on a generated reach with tremor.
+
+    The sensor files, a setup file to copy for your own data, and the truth go into OUT/trial.
+    """
+    from limbdyn.workflows.demo import run_demo
+
+    demo = run_demo(out, report)
+    hint = f"The same analysis: limbdyn torques {shlex.quote(str(demo.setup.origin))}"
+    announce([*demo.findings, hint], demo.warnings, out)

@@ -1,0 +1,47 @@
+"""A first result that needs no data: the main job, on a generated reach with tremor."""
+
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from limbdyn.io.output import PathLike
+from limbdyn.io.synthetic_arm import SETUP_FILE
+from limbdyn.progress import step
+from limbdyn.validation.scoring import score_torques
+from limbdyn.validation.sensors import TYPICAL_SENSORS
+from limbdyn.validation.synthetic_arm import SyntheticArm, synthesise_arm
+from limbdyn.workflows.synthetic_arm import save_synthetic_arm
+from limbdyn.workflows.torques import TorqueAnalysis, analyse_torques, save_torques
+
+TRIAL_FOLDER = "trial"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Demo(TorqueAnalysis):
+    """An analysis whose truth is known."""
+
+    trial: SyntheticArm
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        score = score_torques(self.result, self.trial.truth)
+        net, band = np.median(score.net_percent), np.median(score.tremor_band_percent)
+        return (
+            "No person was recorded: this is a generated reach with intention tremor.",
+            *super().findings,
+            f"Against the known truth, the median axis is off by {net:.1f}% in net torque and "
+            f"{band:.1f}% in the tremor band (RMS).",
+        )
+
+
+def run_demo(out: PathLike, report: bool = True) -> Demo:
+    """Write five Xsens files and their truth into ``out/trial``, and the analysis into ``out``."""
+    with step("Generating a reach with tremor"):
+        trial = synthesise_arm(sensors=replace(TYPICAL_SENSORS, mounting_deg=30, heading_deg=40))
+    folder = Path(out) / TRIAL_FOLDER
+    save_synthetic_arm(trial, folder, report=False, file_format="xsens")
+    analysis = analyse_torques(folder / SETUP_FILE)
+    demo = Demo(**{f.name: getattr(analysis, f.name) for f in fields(analysis)}, trial=trial)
+    save_torques(demo, out, report)
+    return demo
