@@ -17,7 +17,7 @@ from limbdyn.kinematics import quaternion as quat
 from limbdyn.kinematics.denoise import Denoised, denoise, frame_frequencies, frame_length
 from limbdyn.kinematics.prediction import extend
 
-_BLOCK_S = 70.0
+_BLOCK_S = 92.0
 _REFERENCE_WIDTH_S = 0.12
 _TOP_HZ = 60.0
 
@@ -84,7 +84,7 @@ def _blockwise(
 ) -> Noise:
     """Give ``work`` overlapping windows, with which samples are real, kept, and whose rows."""
     hop = frame_length(rate_hz) // 2
-    margin = hop * (1 + max(2, math.ceil(_reach(rate_hz) / hop)))
+    margin = hop * (1 + math.ceil(_reach(rate_hz) / hop))
     block_size = hop * fft.next_fast_len(round(_BLOCK_S * rate_hz / hop), real=True) - 2 * margin
 
     def process(run: slice) -> list[tuple[int, Floats, Floats]]:
@@ -126,9 +126,9 @@ def _smooth(window: Floats, rate_hz: float, real: slice) -> tuple[list[Floats], 
         deviation[:] = relative[1:] * (4 / (1 + 1e-12 + relative[0]))
     denoised = denoise(deviations.reshape(-1, size), rate_hz, real)
     smooth = []
-    for reference, deviation in zip(references, denoised.signal.reshape(-1, 3, size), strict=True):
-        scale = 8 / (16 + quat.dot(deviation.T, deviation.T))
-        relative = quat.from_components([4 * scale - 1, *(deviation * scale)])
+    for reference, clean in zip(references, denoised.signal.reshape(-1, 3, size), strict=True):
+        scale = 8 / (16 + quat.dot(clean.T, clean.T))
+        relative = quat.from_components([4 * scale - 1, *(clean * scale)])
         smooth.append(quat.multiply(reference, relative))
     return smooth, denoised
 
@@ -148,9 +148,9 @@ def _reference_gain(size: int, rate_hz: float) -> Floats:
 
 
 def _cutoff(rate_hz: float) -> tuple[float, float]:
-    """Where the differentiator ends, and how gently. It is exact to 0.1% up to 93% of that."""
-    edge = min(0.44 * rate_hz, _TOP_HZ)
-    return edge, 0.032 * edge
+    """Where the differentiator ends, and how gently. It is exact to 0.1% up to 96% of that."""
+    edge = min(0.482 * rate_hz, _TOP_HZ)
+    return edge, 0.016 * edge
 
 
 def _reach(rate_hz: float) -> float:
