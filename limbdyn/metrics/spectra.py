@@ -58,7 +58,7 @@ class Spectra:
 def window_spectra(values: Floats, rate_hz: float) -> Spectra | None:
     """The spectra of (n, axes) values. Rows with NaN are gaps. None if no stretch lasts 4 s."""
     hop = round(WINDOW_S / 2 * rate_hz)
-    runs = [r for r in true_runs(np.isfinite(values).all(axis=1)) if r.stop - r.start >= 2 * hop]
+    runs = [r for r in true_runs(np.isfinite(values.sum(axis=1))) if r.stop - r.start >= 2 * hop]
     if not runs:
         return None
     coefficients, centres, nearest, measurable = [], [], [], []

@@ -57,7 +57,7 @@ class TremorWindows:
     stability_index_hz: Floats
     time_in_tremor_percent: Floats
 
-    def columns(self) -> dict[str, Floats]:
+    def columns(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
@@ -146,8 +146,9 @@ def _checked(values: ArrayLike, rate_hz: float) -> Floats:
 
 
 def _no_windows(time_s: Floats) -> TremorWindows:
-    blanks = np.full((6, len(time_s)), np.nan)
-    return TremorWindows(time_s, np.zeros(len(time_s), bool), *blanks, np.zeros(len(time_s)))
+    none = np.zeros(len(time_s))
+    blank = none + np.nan
+    return TremorWindows(time_s, none > 0, blank, blank, blank, blank, blank, blank, none)
 
 
 def _mean_spectrum(spectra: Spectra, windows: Bools) -> Floats:

@@ -1,5 +1,7 @@
 """Figures and table cells that describe one signal's tremor."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -53,7 +55,7 @@ def tremor_course(tremor: Tremor, name: str, unit: str) -> tuple[Figure, str]:
     _spectrum(panels["S"], tremor, unit)
     amplitude, frequency, windows = panels["A"], panels["F"], tremor.windows
     frequency.sharex(amplitude)
-    dots = {"marker": "o", "markersize": 3 if len(windows.time_s) < 400 else 1, "linestyle": ""}
+    dots: dict[str, Any] = {"marker": "o", "ms": 3 if len(windows.time_s) < 400 else 1, "ls": ""}
     amplitude.plot(windows.time_s, windows.amplitude_peak, color=ORANGE, label="peak", **dots)
     amplitude.plot(windows.time_s, windows.amplitude_rms, color=BLUE, label="RMS", **dots)
     amplitude.set(ylabel=f"Amplitude, {unit}", ylim=(0, 1.1 * tremor.whole.amplitude_peak))

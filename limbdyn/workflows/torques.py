@@ -7,13 +7,15 @@ import numpy as np
 
 from limbdyn.arrays import true_runs
 from limbdyn.dynamics.result import TorqueResult
-from limbdyn.io.output import PathLike, results_folder
+from limbdyn.io.output import PathLike, ResultsFolder, results_folder
 from limbdyn.io.setup import Setup, make_setup
 from limbdyn.io.torque_tables import write_opensim, write_torque_tables
+from limbdyn.metrics.arm_tremor import ArmTremor, characterise_tremor
 from limbdyn.metrics.torque_summary import TorqueSummary, summarise_torques
 from limbdyn.models.axes import SEGMENTS
 from limbdyn.progress import step
 from limbdyn.workflows.arm import solve
+from limbdyn.workflows.arm_tremor import write_tremor_tables
 
 
 @dataclass(frozen=True)
@@ -23,14 +25,15 @@ class TorqueAnalysis:
     setup: Setup
     result: TorqueResult
     summary: TorqueSummary
+    tremor: ArmTremor
 
     @property
     def findings(self) -> tuple[str, ...]:
-        return (*self.summary.findings,)
+        return (*self.tremor.findings, *self.summary.findings)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.result.warnings,)
+        return (*self.result.warnings, *self.tremor.warnings)
 
 
 def analyse_torques(source: Setup | PathLike, *more: PathLike, **settings: Any) -> TorqueAnalysis:
@@ -49,8 +52,9 @@ def describe_torques(result: TorqueResult, setup: Setup | None = None) -> Torque
     setup = setup or Setup(
         height=model.height_m, mass=model.mass_kg, side=model.side, load=model.load_kg
     )
-    with step("Measuring the tremor"):
-        return TorqueAnalysis(setup, result, summarise_torques(result))
+    with step("Summarising"):
+        summary = summarise_torques(result)
+    return TorqueAnalysis(setup, result, summary, characterise_tremor(result))
 
 
 def save_torques(analysis: TorqueAnalysis, out: PathLike, report: bool = True) -> None:
@@ -59,35 +63,42 @@ def save_torques(analysis: TorqueAnalysis, out: PathLike, report: bool = True) -
         write_torques(folder, analysis, report)
 
 
-def write_torques(folder: Any, analysis: TorqueAnalysis, report: bool) -> None:
+def write_torques(folder: ResultsFolder, analysis: TorqueAnalysis, report: bool) -> None:
     result = analysis.result
     write_torque_tables(folder, result)
     rows = [{"axis": axis, **asdict(row)} for axis, row in analysis.summary.axes.items()]
     folder.table("axes.csv", {key: [row[key] for row in rows] for key in rows[0]})
+    tremor = write_tremor_tables(folder, analysis.tremor)
     if analysis.setup.opensim:
         write_opensim(folder, result)
     if report:
+        from limbdyn.report.arm_tremor import tremor_sections
         from limbdyn.report.torques import torque_report
 
         with step("Drawing the report"):
             names = [path.name for path in analysis.setup.files]
+            sections = tremor_sections(result, analysis.tremor)
             page = torque_report(
-                result, analysis.summary, names, analysis.findings, analysis.warnings, []
+                result, analysis.summary, names, analysis.findings, analysis.warnings, sections
             )
             folder.text("report.html", page.html())
-    folder.summary("torques", _settings(analysis), analysis.warnings, _results(analysis))
+    folder.summary(
+        "torques",
+        used_settings(analysis.setup, result),
+        analysis.warnings,
+        _results(analysis) | tremor,
+    )
 
 
-def _settings(analysis: TorqueAnalysis) -> Setup:
+def used_settings(setup: Setup, result: TorqueResult) -> Setup:
     """The setup, with what was left open filled in as it was used."""
-    result = analysis.result
     return replace(
-        analysis.setup,
+        setup,
         pose=result.calibration.pose,
         pose_time=result.calibration.window_s,
         method=result.method,
         band=result.band_hz,
-        sensors=result.sensors or analysis.setup.sensors,
+        sensors=result.sensors or setup.sensors,
     )
 
 
