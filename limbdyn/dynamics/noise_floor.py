@@ -1,4 +1,4 @@
-"""The tremor torque that sensor noise alone could account for."""
+"""The tremor torque below which sensor noise outweighs the tremor."""
 
 from dataclasses import replace
 
@@ -19,7 +19,10 @@ _LEAST_NM = 1e-6
 def noise_floor(
     motion: Motion, model: ArmModel, band_hz: tuple[float, float], base_noise: Noise | None
 ) -> Floats:
-    """(15,) RMS N·m in the band: the noise that smoothing left, times the arm's inertia."""
+    """(15,) RMS N·m in the band: what an axis reads when its tremor is as large as the noise.
+
+    That is the sensors' whole noise and the part that smoothing left, times the arm's inertia.
+    """
     variances = np.zeros(18)
     if motion.noise is not None:
         variances[:15] = _in_band(motion.noise, motion.rate_hz, band_hz, order=2)
@@ -42,4 +45,4 @@ def noise_floor(
 def _in_band(noise: Noise, rate_hz: float, band_hz: tuple[float, float], order: int) -> Floats:
     frequencies = noise.frequencies_hz
     gain = band_gain(frequencies, rate_hz, band_hz) * (2 * np.pi * frequencies) ** order
-    return (noise.left * gain**2).mean(axis=1)
+    return ((noise.deviation[:, None] ** 2 + noise.left) * gain**2).mean(axis=1)

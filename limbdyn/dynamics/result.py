@@ -85,13 +85,12 @@ class TorqueResult:
 
     @cached_property
     def noise_floor(self) -> Floats:
-        """(15,) RMS tremor torque that the sensors' white noise could account for."""
+        """(15,) RMS tremor torque below which the sensors' white noise outweighs the tremor."""
         base_noise = None if self.base is None else self.base.noise
         return noise_floor(self.motion, self.model, self.band_hz, base_noise)
 
     @property
     def above_noise(self) -> Bools:
-        # Noise alone lands near the floor, on either side of it.
         return self.tremor_rms > self.noise_floor
 
     @cached_property

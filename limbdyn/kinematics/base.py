@@ -3,6 +3,9 @@
 Each accelerometer gives its own estimate of the base's acceleration: its reading, less gravity and
 less what the chain's rotations explain. Where each sensor sits is fitted first, because a wrong
 position would turn the hand's tremor into a shaking base.
+
+The arm's torques need the shoulder joint to accelerate rightly, so a sensor counts for less the more
+rotation the model puts between it and that joint: trunk wobble in walking, tremor in a seated hand.
 """
 
 from collections.abc import Mapping
@@ -25,9 +28,9 @@ _UP = np.array([0.0, 0.0, GRAVITY])
 _FIT_SAMPLES = 8000
 # A sensor is expected mid-segment, give or take this much.
 _POSITION_SPREAD_M = 0.08
-# An accelerometer disagrees with a rigid model by its noise plus a share of its own shaking.
+# An accelerometer disagrees with a rigid model by its noise plus a share of what rotations add.
 _NOISE_MS2 = 0.05
-_SHAKE_SHARE = 0.2
+_ROTATION_SHARE = 0.2
 _INDEPENDENT_PER_S = 5.0
 
 
@@ -66,7 +69,7 @@ def fit_base(
     for segment in sensors:
         _check_readings(segment, recording, motion.valid)
     shaking = np.array([_shaking(s, sample, sampled[s]) for s in sensors])
-    weights = 1 / (_NOISE_MS2**2 + (_SHAKE_SHARE * shaking) ** 2)
+    weights = 1 / (_NOISE_MS2**2 + _ROTATION_SHARE**2 * _from_shoulder(sample, model, sensors))
     independent = min(len(rows), motion.valid.sum() / motion.rate_hz * _INDEPENDENT_PER_S)
     positions = _fit_positions(sample, sampled, model, weights, independent)
     shares = weights / weights.sum()
@@ -108,11 +111,24 @@ def _shaking(segment: str, sample: Motion, readings: Floats) -> float:
     return _rms(in_world - _UP)
 
 
+def _from_shoulder(sample: Motion, model: ArmModel, sensors: list[str]) -> Floats:
+    """The mean square acceleration that rotations add between the shoulder joint and each sensor."""
+    spans = []
+    for index, segment in enumerate(model.segments):
+        rates = sample.angular_velocities[index], sample.angular_accelerations[index]
+        spans.append(_rms(point_acceleration(*rates, segment.length_m * segment.direction)) ** 2)
+    joints = np.cumsum([0, *spans])
+    shoulder = joints[SEGMENTS.index("upper_arm")]
+    # A sensor sits mid-segment: half the span, a quarter of its square.
+    nearest_end = np.minimum(np.abs(joints[:-1] - shoulder), np.abs(joints[1:] - shoulder))
+    return (nearest_end + np.array(spans) / 4)[[SEGMENTS.index(s) for s in sensors]]
+
+
 def _estimates(
     motion: Motion, readings: Mapping[str, Floats], model: ArmModel, positions: Mapping[str, Floats]
 ) -> list[Floats]:
     """The base's acceleration according to each sensor."""
-    estimates = []
+    estimates: list[Floats] = []
     joint: Floats = _UP
     for index, segment in enumerate(model.segments):
         q = motion.orientations[index]
