@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from limbdyn.errors import InputError
@@ -118,6 +119,15 @@ def assign(
     return {s: chosen[s] for s in SEGMENTS if s in chosen}, warnings + _account(guessed, free)
 
 
+def unique_name(source: Source, sources: Sequence[Source]) -> str:
+    """The first of a sensor's names that ``--sensor`` would find it by, and no other."""
+    for name in _callable(source):
+        with suppress(InputError):
+            if name.lower() != NO_SENSOR and _match(sources, "", name) is source:
+                return name
+    return source.name
+
+
 def _account(guessed: Mapping[str, Source], free: Sequence[Source]) -> list[str]:
     warnings = []
     pairs = [f"{s} = {source.label}" for s, source in guessed.items() if not source.aligned]
@@ -146,7 +156,7 @@ def _match(sources: Sequence[Source], segment: str, wanted: str) -> Source:
     word = wanted.casefold()
     tests = (
         lambda name: name == word,
-        lambda name: key(name) == key(word),
+        lambda name: key(name) == (key(word) or None),
         lambda name: name.endswith(word) and not name[-len(word) - 1].isalnum(),
         lambda name: name.endswith(word),
         lambda name: name == f"{word}_imu",

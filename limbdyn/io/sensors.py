@@ -1,6 +1,6 @@
 """The sensors in any file that limbdyn recognises, each with its signals on its own clock."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -56,16 +56,11 @@ def open_sensors(path: PathLike, setup: Setup) -> SensorFile:
             raise InputError(f"{path} is XML or HTML, but not MVNX. Export the data as CSV.")
     start = read_table(path, head_only=True)
     plan = _plan(start, setup)
-
-    def load(wanted: Sequence[int]) -> list[Sensor]:
-        table = start if start.complete else read_table(path)
-        return load_sensors(table, plan, wanted, setup.rate)
-
     return SensorFile(
         path=path,
         format=plan.format,
         names=tuple((sensor.name, *sensor.aliases) for sensor in plan.sensors),
-        load=load,
+        load=lambda wanted: load_sensors(start, plan, wanted, setup.rate),
         aligned=plan.aligned,
         in_parts=plan.in_parts,
     )

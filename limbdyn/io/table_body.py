@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from limbdyn.errors import InputError
@@ -12,30 +13,27 @@ LINE = "line"
 _COMMENT = r"^(#|//|%)"
 
 
-def read_clean(path: Path, layout: Layout) -> pl.DataFrame | None:
+def read_clean(body: bytes, layout: Layout) -> pl.DataFrame | None:
     """Parse the numeric columns while reading. None if any cell needs a closer look."""
     if layout.separator == SPACES or 0 not in layout.numeric:
         return None
     schema = {str(i): pl.Float64 if i in layout.numeric else pl.String for i in range(layout.width)}
     try:
         frame = pl.read_csv(
-            path.resolve(),
+            body,
             has_header=False,
             separator=layout.separator,
-            skip_lines=layout.skip_lines,
             schema=schema,
             decimal_comma=layout.mark == "," and layout.separator != ",",
-            glob=False,
         )
     except pl.exceptions.PolarsError:
         return None
     return _without_empty_rows(frame, layout)
 
 
-def read_strings(text: str, layout: Layout, path: Path) -> pl.DataFrame:
+def read_strings(body: str, layout: Layout, path: Path) -> pl.DataFrame:
     """Every cell as trimmed text. Empty rows, comments and repeats of the header are dropped."""
-    body = "".join(text.split("\n", layout.skip_lines)[layout.skip_lines :])
-    rows = _split_rows(body, layout.separator, path)
+    rows = _split_rows(body, layout, path)
     width = max(layout.width, int(rows.list.len().max() or 0))  # type: ignore[arg-type]
     if width > 2 * layout.width + 100:
         raise InputError(
@@ -55,10 +53,11 @@ def read_strings(text: str, layout: Layout, path: Path) -> pl.DataFrame:
     return frame
 
 
-def _split_rows(body: str, separator: str, path: Path) -> pl.Series:
+def _split_rows(body: str, layout: Layout, path: Path) -> pl.Series:
+    separator = layout.separator
     lines = pl.Series([body]).str.split("\n").explode()
     if '"' in body or (separator == SPACES and "'" in body):
-        whole = _join_quoted(lines.to_list(), separator, path)
+        whole = _join_quoted(lines.to_list(), layout, path)
         return pl.Series([split(line, separator) for line in whole], dtype=pl.List(pl.String))
     if separator == SPACES:
         lines = lines.str.replace_all(_COMMENT + ".*|\\s#.*", "")
@@ -66,9 +65,9 @@ def _split_rows(body: str, separator: str, path: Path) -> pl.Series:
     return lines.str.split(separator)
 
 
-def _join_quoted(lines: list[str], separator: str, path: Path) -> list[str]:
+def _join_quoted(lines: list[str], layout: Layout, path: Path) -> list[str]:
     """Join a cell that runs over several lines, leaving empty lines to keep the numbering."""
-    mark = re.escape(separator[0])
+    mark = re.escape(layout.separator[0])
     unclosed = re.compile(rf'(?:^|{mark}) ?"(?:[^"]|"")*+$')
     opened = None
     for number, line in enumerate(lines):
@@ -79,20 +78,21 @@ def _join_quoted(lines: list[str], separator: str, path: Path) -> list[str]:
                 opened = None
             elif number - opened > 50:
                 break
-        elif odd and separator != SINGLE and unclosed.search(line):
+        elif odd and layout.separator != SINGLE and unclosed.search(line):
             opened = number
     if opened is not None:
         raise InputError(
-            f"{path}: a quotation mark in row {opened + 1} is never closed. Close or remove it."
+            f"{path}, line {layout.skip_lines + opened + 1}: a quotation mark is never closed. "
+            "Close or remove it."
         )
     return lines
 
 
 def _without_empty_rows(frame: pl.DataFrame, layout: Layout) -> pl.DataFrame:
-    frame = frame.with_columns(
-        pl.col(pl.String).str.strip_chars().replace("", None),
-        (pl.int_range(pl.len(), dtype=pl.UInt32) + layout.skip_lines + 1).alias(LINE),
-    )
+    if pl.String in frame.dtypes:
+        frame = frame.with_columns(pl.col(pl.String).str.strip_chars().replace("", None))
+    first = layout.skip_lines + 1
+    frame = frame.hstack([pl.Series(LINE, np.arange(first, first + frame.height))])
     if not frame.to_series().null_count():
         return frame
     return frame.filter(pl.any_horizontal(pl.exclude(LINE).is_not_null()))

@@ -165,8 +165,7 @@ def _find_header(rows: list[Row], numeric: frozenset[int]) -> tuple[int | None, 
         numbers, words = counts(row)
         return numbers > words and _filled(row) > typical / 2
 
-    data = [i for i, row in enumerate(rows) if is_data(row)]
-    first = data[0] if data else len(rows) - 1
+    first = next((i for i, row in enumerate(rows) if is_data(row)), len(rows) - 1)
     above = [i for i in range(first) if is_names(rows[i])]
     if not above and 0 not in numeric:
         # Lines such as "Age,61" above the header look like data.

@@ -5,20 +5,29 @@ becomes numbers when it is asked for, so that an error can name the line and the
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from limbdyn.arrays import Floats
+from limbdyn.arrays import Floats, Ints
 from limbdyn.errors import InputError
 from limbdyn.io import cells as cell
 from limbdyn.io.output import PathLike
 from limbdyn.io.table_body import LINE, read_clean, read_strings
 from limbdyn.io.table_layout import Layout, find_layout
-from limbdyn.io.text import HEAD_BYTES, encoding_of, read_bytes, read_head, read_text, shown
+from limbdyn.io.text import (
+    HEAD_BYTES,
+    decode,
+    encoding_of,
+    line_blocks,
+    read_bytes,
+    read_head,
+    shown,
+)
 from limbdyn.io.workbook import ZIP_MARK, workbook_text
 
 Column = str | int
@@ -28,14 +37,15 @@ class Table:
     """Rows under named columns. Without a header the names are ``column 1``, ``column 2``...
 
     A column is given by name, in any letter case and spacing, or by its index from 0.
-    ``preamble`` holds the lines above the header.
+    ``preamble`` holds the lines above the header. ``text`` is the whole file as a string, or only
+    its rows as bytes, which are first tried as clean numbers.
     """
 
     def __init__(
         self,
         path: Path,
         layout: Layout,
-        text: str | None,
+        text: str | bytes,
         warnings: tuple[str, ...],
         complete: bool = True,
     ) -> None:
@@ -47,7 +57,7 @@ class Table:
         self.warnings = warnings
         self._layout = layout
         self._text = text
-        clean = read_clean(path, layout) if text is None else None
+        clean = read_clean(text, layout) if isinstance(text, bytes) else None
         self._frame = self._strings if clean is None else clean
         self.columns = self._name_columns()
 
@@ -125,10 +135,28 @@ class Table:
         """The line of the file, counted from 1, that holds a row."""
         return int(self._frame[LINE][int(row)])
 
+    @property
+    def lines(self) -> Ints:
+        return self._frame[LINE].to_numpy()
+
+    def blocks(self) -> Iterator[tuple["Table", int]]:
+        """All of the file's rows in tables of a few megabytes, each with its size in bytes."""
+        if self.complete:
+            yield self, self.path.stat().st_size
+            return
+        skip = self._layout.skip_lines
+        for body in line_blocks(self.path, skip):
+            block = Table(self.path, replace(self._layout, skip_lines=skip), body, self.warnings)
+            block.columns = self.columns
+            yield block, len(body)
+            skip += int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n")))
+
     @cached_property
     def _strings(self) -> pl.DataFrame:
-        text, self._text = read_text(self.path) if self._text is None else self._text, None
-        return read_strings(text, self._layout, self.path)
+        text, self._text, skip = self._text, "", self._layout.skip_lines
+        if isinstance(text, bytes):
+            return read_strings(decode(text, self.path), self._layout, self.path)
+        return read_strings("".join(text.split("\n", skip)[skip:]), self._layout, self.path)
 
     @cached_property
     def _keys(self) -> list[tuple[str, str]]:
@@ -144,7 +172,7 @@ class Table:
 
     def _name_columns(self) -> tuple[str, ...]:
         header = self._layout.header
-        filled = [s.null_count() < len(self) for s in self._frame.drop(LINE).get_columns()]
+        filled = [s.null_count() < len(self) for s in self._frame.get_columns()[:-1]]
         names = [*header, *[""] * (len(filled) - len(header))]
         while names and not names[-1] and not filled[len(names) - 1]:
             names.pop()
@@ -196,7 +224,7 @@ def _mixed_marks(texts: pl.Series, values: pl.Series, mark: str) -> pl.Series:
 def read_table(path: PathLike, *, head_only: bool = False) -> Table:
     """Read a table, whatever its encoding, separator, decimal mark, title lines and empty rows.
 
-    With ``head_only`` a large text file gives only its first rows, and ``complete`` is false.
+    With ``head_only`` a large text file gives only its first rows, and ``blocks`` gives all.
     """
     path = Path(path)
     raw = read_bytes(path, HEAD_BYTES)
@@ -214,5 +242,4 @@ def read_table(path: PathLike, *, head_only: bool = False) -> Table:
         )
     if small or head_only:
         return Table(path, layout, head, notes, complete=small)
-    direct = encoding == "utf-8" and raw.count(b"\r") <= raw.count(b"\r\n") + 1
-    return Table(path, layout, None if direct else read_text(path), notes)
+    return Table(path, layout, b"".join(line_blocks(path, layout.skip_lines)), notes)

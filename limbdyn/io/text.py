@@ -2,6 +2,7 @@
 
 import codecs
 import stat
+from collections.abc import Iterator
 from pathlib import Path
 
 from limbdyn.errors import InputError
@@ -9,6 +10,7 @@ from limbdyn.io.output import PathLike
 
 MAX_FILE_BYTES = 32 * 2**30
 HEAD_BYTES = 2**18
+BLOCK_BYTES = 2**23
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -39,6 +41,29 @@ def read_head(path: PathLike) -> str:
         return decode(raw, path)
     text = decode(raw, path, whole=False)
     return text[: text.rfind("\n") + 1] or text
+
+
+def line_blocks(path: PathLike, skip_lines: int) -> Iterator[bytes]:
+    """A text file after its first lines, as UTF-8 in blocks of whole lines."""
+    raw = read_bytes(path, HEAD_BYTES)
+    encoding = encoding_of(raw, whole=False)
+    plain = encoding == "utf-8" and raw.count(b"\r") <= raw.count(b"\r\n") + 1
+    # With "\r\r\n", which csv writers make on Windows, only "\n" ends a line.
+    newline = "\n" if "\r\r\n" in raw.decode(encoding, "replace") else None
+    with (
+        Path(path).open("rb")
+        if plain
+        else Path(path).open(encoding=encoding, errors="replace", newline=newline)
+    ) as file:
+        for _ in range(skip_lines):
+            file.readline()
+        while block := file.read(BLOCK_BYTES):
+            if len(rest := file.readline(BLOCK_BYTES)) == BLOCK_BYTES:
+                raise InputError(f"{path} has a line of several MiB. Put each sample in a row.")
+            block += rest
+            if isinstance(block, str):
+                block = block.replace("\r", "").encode()
+            yield block.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
 
 
 def read_bytes(path: PathLike, count: int = -1) -> bytes:

@@ -45,7 +45,7 @@ def align(
     notes: dict[str, list[str]] = defaultdict(list)
     for (segment, sensor), shift, axis in zip(sensors.items(), shifts, ups, strict=True):
         own = replace(grid, start_s=grid.start_s - shift)
-        q, filled, found = _orientations(sensor, axis, own, max_gap_s, origin_s)
+        q, filled, found = place_orientations(sensor, axis, own, max_gap_s, origin_s)
         source = (accelerometers or {}).get(segment, sensor)
         if (force := _accelerations(source, q, own, max_gap_s, found)) is not None:
             accelerations[segment] = force
@@ -75,9 +75,10 @@ def align(
     return replace(recording, warnings=tuple(dict.fromkeys(warnings)))
 
 
-def _orientations(
+def place_orientations(
     sensor: Sensor, up: str, grid: Grid, max_gap_s: float, origin_s: float
 ) -> tuple[Floats, Bools, list[str]]:
+    """Repaired quaternions on a grid, the bridged rows, and notes timed from ``origin_s``."""
     if sensor.orientation is None:
         raise InputError(f"{sensor.name} has no orientations. Fuse its raw signals first.")
     fixed = repair(sensor, upright(sensor.orientation, up))

@@ -8,7 +8,7 @@ import numpy as np
 from limbdyn.arrays import Floats, Ints
 from limbdyn.errors import InputError
 from limbdyn.kinematics.recording import MAX_SAMPLES
-from limbdyn.kinematics.sampling import backlog, even_times, usual_rate
+from limbdyn.kinematics.sampling import backlog, even_times, exact_times, usual_rate
 
 # Packets overtake each other by less than this; a larger step back is a clock that restarted.
 _REORDER_S = 0.5
@@ -29,6 +29,8 @@ class Timeline:
 
 def find_wrap(ticks: Floats) -> float | None:
     """The power of two at which an integer clock is seen to start again, if any."""
+    if np.all(ticks[1:] >= ticks[:-1]):
+        return None
     known = ticks[np.isfinite(ticks)]
     drop = -np.diff(known).min(initial=0)
     if drop == 0 or np.any(known % 1):
@@ -49,6 +51,8 @@ def tidy_times(time: Floats, probe: Floats, where: Where = "row {}".format) -> T
     ``probe`` is a (rows, k) signal sampled at those times. It tells a repeated packet from a
     repeated stamp, and a rounded stamp from an uneven step. ``where`` names a row in messages.
     """
+    if len(time) <= MAX_SAMPLES and (exact := exact_times(time)):
+        return Timeline(exact.time, exact.rate_hz, None, ())
     notes: list[str] = []
     rows: Ints = np.flatnonzero(np.isfinite(time))
     _note(notes, len(time) - len(rows), "without a time dropped")

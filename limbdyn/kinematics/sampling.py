@@ -25,6 +25,15 @@ def usual_rate(time: Floats) -> float:
     return float(f"{1 / _usual_step(np.diff(time)):.3g}")
 
 
+def exact_times(stamps: Floats) -> EvenTimes | None:
+    """The usual case, which needs no search: no sample is lost, and the rate is a whole number."""
+    span = float(stamps[-1] - stamps[0]) if len(stamps) else 0.0
+    if not span > 1e-6 or not (rate := round((len(stamps) - 1) / span)):
+        return None
+    time = stamps[0] + np.arange(len(stamps)) / rate
+    return EvenTimes(time, float(rate), 0.0) if np.abs(time - stamps).max() < 1e-4 / rate else None
+
+
 def even_times(stamps: Floats, probe: Floats) -> EvenTimes | None:
     """The exact times behind ordered stamps, or None if the steps were truly uneven."""
     steps = np.diff(stamps)

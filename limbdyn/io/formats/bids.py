@@ -39,7 +39,7 @@ def recognise(table: Table) -> Plan | None:
     frame = metadata | _reference_frame(table.path, channels, points)
     up, mirrored, notes = _axes(frame)
     sensors = (_sensor(name, held, frame, mirrored) for name, held in points.items())
-    rate_hz = _rate(metadata)
+    rate_hz = _rate(metadata, channels)
     return Plan(
         format="Motion-BIDS",
         clock=Clock(column=latency, counter=latency is None, unit="s", rate_hz=rate_hz),
@@ -72,11 +72,13 @@ def _merged(paths: list[Path]) -> dict[str, Any]:
     return merged
 
 
-def _rate(metadata: dict[str, Any]) -> float | None:
+def _rate(metadata: dict[str, Any], channels: Table) -> float | None:
     for name in ("SamplingFrequencyEffective", "SamplingFrequency"):
         if isinstance(rate := metadata.get(name), int | float) and 0 < rate < 1e9:
             return float(rate)
-    return None
+    column = channels.find("sampling_frequency")
+    rates = {float(rate) for rate in channels.numbers(column) if rate > 0} if column else set()
+    return rates.pop() if len(rates) == 1 else None
 
 
 def _reference_frame(path: Path, channels: Table, points: dict[str, Channels]) -> dict[str, Any]:

@@ -14,8 +14,9 @@ from limbdyn.models.axes import SEGMENTS
 PLAIN = "plain recording"
 LABELLED = "labelled table"
 _KINDS = {
-    "quaternion": "q quat quaternion ori orientation",
+    "quaternion": "q quat quatq quaternion ori orientation",
     "acceleration": "a acc accel acceleration accelerometer",
+    "free_acceleration": "freeacc freeacceleration",
     "gyroscope": "g gyr gyro gyroscope angularvelocity",
     "magnetometer": "m mag magn magnetometer magneticfield",
 }
@@ -90,6 +91,7 @@ def _sensor(table: Table, label: str, kinds: dict[str, dict[str, int]]) -> Senso
         quaternion=columns("quaternion", digits if numbered else "wxyz"),
         quaternion_order=None if numbered else "wxyz",
         acceleration=columns("acceleration", "xyz"),
+        free_acceleration=columns("free_acceleration", "xyz"),
         gyroscope=columns("gyroscope", "xyz"),
         magnetometer=columns("magnetometer", "xyz"),
     )

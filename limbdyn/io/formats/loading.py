@@ -1,18 +1,20 @@
 """Carrying out a plan: from a table's columns to sensors in SI units on a tidy clock."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
-from limbdyn.io.formats.plan import Columns, Plan, SensorColumns
+from limbdyn.io.formats.gathering import gather
+from limbdyn.io.formats.plan import Clock, Columns, MissingSettingError, Plan, SensorColumns
 from limbdyn.io.formats.rotations import read_orientation
-from limbdyn.io.formats.timing import read_stamps
+from limbdyn.io.formats.timing import read_ticks, to_stamps
 from limbdyn.io.formats.units import UNITS, factor
 from limbdyn.io.tables import Table
 from limbdyn.kinematics import quaternion as quat
-from limbdyn.kinematics.clock import tidy_times
+from limbdyn.kinematics.clock import Timeline, tidy_times
 from limbdyn.kinematics.fusion import gyroscope_scale
 from limbdyn.kinematics.sensor import Sensor
 from limbdyn.kinematics.vertical import UPRIGHT, mean_force
@@ -20,26 +22,33 @@ from limbdyn.models.arm import GRAVITY
 
 # No sensor reads this much; loggers write such values to mark a fault.
 _LARGEST = 1e12
+_KINDS = (
+    "acceleration", "free_acceleration", "velocity_step", "gyroscope", "rotation_step",
+    "magnetometer",
+)  # fmt: skip
+
+Signals = dict[str, Floats]
 
 
 def load_sensors(
     table: Table, plan: Plan, wanted: Sequence[int], rate_hz: float | None
 ) -> list[Sensor]:
-    if len(table) < 2:
-        raise InputError(f"{table.path} holds {len(table)} rows of data. Give a whole recording.")
-    stamps = read_stamps(table, plan.clock, rate_hz)
-    chosen = [plan.sensors[index] for index in wanted]
-    signals = [_raw_signals(table, columns) for columns in chosen]
+    """The wanted sensors in the file that ``table`` is the start of."""
+    chosen = [_worth_reading(table, plan.sensors[index]) for index in wanted]
+    ticks, lines, signals = _read(table, plan.clock, chosen)
+    stamps = to_stamps(table, plan.clock, ticks, rate_hz)
     timeline = tidy_times(
-        stamps.seconds, _probe(signals, len(table)), lambda r: f"{table.path}, line {table.line(r)}"
+        stamps.seconds, _probe(signals, len(ticks)), lambda row: f"{table.path}, line {lines[row]}"
     )
+    if timeline.rows is not None:
+        for raw in signals:
+            for name in raw:
+                raw[name] = np.asfortranarray(raw[name][timeline.rows])
     sensors = []
     for columns, raw in zip(chosen, signals, strict=True):
-        if timeline.rows is not None:
-            raw = {name: np.asfortranarray(values[timeline.rows]) for name, values in raw.items()}
         notes = [*stamps.notes, *timeline.notes]
         force = _acceleration(table, columns, raw, timeline.rate_hz, plan.up, notes)
-        turning = _angular_velocity(table, columns, raw, timeline.time, timeline.rate_hz, notes)
+        turning = _angular_velocity(table, columns, raw, signals, timeline, notes)
         sensors.append(
             Sensor(
                 name=columns.name,
@@ -67,29 +76,62 @@ def load_sensors(
     return sensors
 
 
-def _raw_signals(table: Table, columns: SensorColumns) -> dict[str, Floats]:
-    """The signals that hold anything, in the file's units."""
-    kinds = (
-        "acceleration", "free_acceleration", "velocity_step", "gyroscope", "rotation_step",
-        "magnetometer",
-    )  # fmt: skip
+def _worth_reading(table: Table, columns: SensorColumns) -> SensorColumns:
+    """Beside orientations, a gyroscope of unknown unit is of no use."""
+    if columns.gyroscope and not _unit(table, columns.gyroscope_unit, columns.gyroscope):
+        q = _signals(table, columns).get("orientation")
+        if q is not None and _holds_values("orientation", q):
+            return replace(columns, gyroscope=())
+    return columns
+
+
+def _read(
+    table: Table, clock: Clock, chosen: Sequence[SensorColumns]
+) -> tuple[Floats, np.ndarray, list[Signals]]:
+    """The clock's readings, each row's line, and the signals that hold anything."""
+
+    def take(block: Table) -> dict[object, np.ndarray]:
+        found: dict[object, np.ndarray] = {"ticks": read_ticks(block, clock), "lines": block.lines}
+        for at, columns in enumerate(chosen):
+            found |= {(at, kind): values for kind, values in _signals(block, columns).items()}
+        return found
+
+    arrays = gather(table, take)
+    if (rows := len(arrays.get("ticks", ()))) < 2:
+        raise InputError(f"{table.path} holds {rows} rows of data. Give a whole recording.")
+    signals = [
+        {
+            kind: arrays[at, kind]
+            for kind in ("orientation", *_KINDS)
+            if (at, kind) in arrays and _holds_values(kind, arrays[at, kind])
+        }
+        for at in range(len(chosen))
+    ]
+    return arrays["ticks"], arrays["lines"], signals
+
+
+def _signals(table: Table, columns: SensorColumns) -> Signals:
+    """One sensor's signals in the file's units."""
+    raw = {kind: table.matrix(names) for kind in _KINDS if (names := getattr(columns, kind))}
     with np.errstate(all="ignore"):
-        raw = {"orientation": read_orientation(table, columns)}
-    raw |= {kind: table.matrix(names) for kind in kinds if (names := getattr(columns, kind))}
-    held = {}
+        if (q := read_orientation(table, columns)) is not None:
+            raw["orientation"] = q
     for kind, values in raw.items():
-        if values is None:
-            continue
-        if not max(values.max(), -values.min()) < _LARGEST:
+        if not max(values.max(initial=0), -values.min(initial=0)) < _LARGEST:
             values[np.abs(values) >= _LARGEST] = np.nan
-        if any(np.any(np.abs(part) > 0) for part in (values[:100], values)) or (
-            kind in ("gyroscope", "free_acceleration") and np.isfinite(values).any()
-        ):
-            held[kind] = values
-    return held
+        # An accelerometer never reads nothing at all; a DOT's first row does.
+        if kind in ("acceleration", "velocity_step") and not values[:, 0].all():
+            values[~values.any(axis=1)] = np.nan
+    return raw
 
 
-def _probe(signals: list[dict[str, Floats]], rows: int) -> Floats:
+def _holds_values(kind: str, values: Floats) -> bool:
+    if kind in ("gyroscope", "free_acceleration"):
+        return any(np.isfinite(part).any() for part in (values[:100], values))
+    return any(np.any(np.abs(part) > 0) for part in (values[:100], values))
+
+
+def _probe(signals: list[Signals], rows: int) -> Floats:
     """A signal that moves with the last, and so usually the liveliest, sensor."""
     for raw in reversed(signals):
         if "orientation" in raw:
@@ -107,7 +149,7 @@ def _unit(table: Table, stated: str | None, columns: Columns) -> str:
 def _acceleration(
     table: Table,
     columns: SensorColumns,
-    raw: dict[str, Floats],
+    raw: Signals,
     rate_hz: float,
     up: str | None,
     notes: list[str],
@@ -144,27 +186,40 @@ def _unit_from_gravity(q: Floats | None, force: Floats, notes: list[str]) -> str
 def _angular_velocity(
     table: Table,
     columns: SensorColumns,
-    raw: dict[str, Floats],
-    time: Floats,
-    rate_hz: float,
+    raw: Signals,
+    all_sensors: list[Signals],
+    timeline: Timeline,
     notes: list[str],
 ) -> Floats | None:
     if "gyroscope" not in raw:
         step = raw.get("rotation_step")
-        return None if step is None else quat.to_rotation_vector(step) * rate_hz
-    gyr = raw["gyroscope"]
-    if unit := _unit(table, columns.gyroscope_unit, columns.gyroscope):
-        return gyr * factor("gyroscope", unit, table.path)
-    if "orientation" in raw:
-        return None
-    scale = gyroscope_scale(time, gyr, raw["acceleration"]) if "acceleration" in raw else None
-    for unit, size in UNITS["gyroscope"].items():
-        if scale and 1 / 3 < scale / size < 3:
-            notes.append(
-                f"angular velocities were taken to be in {unit}, which fits how gravity turns."
-            )
-            return gyr * size
-    raise InputError(
-        f"{table.path} does not state the gyroscope's unit, and the movement does not show it. "
-        "Give --gyroscope-unit rad/s or deg/s."
-    )
+        return None if step is None else quat.to_rotation_vector(step) * timeline.rate_hz
+    if not (unit := _unit(table, columns.gyroscope_unit, columns.gyroscope)):
+        if "orientation" in raw:
+            return None
+        unit = _unit_from_tilt(table, timeline.time, all_sensors)
+        notes.append(
+            f"angular velocities were taken to be in {unit}, which fits how gravity turns."
+        )
+    return raw["gyroscope"] * factor("gyroscope", unit, table.path)
+
+
+def _unit_from_tilt(table: Table, time: Floats, sensors: list[Signals]) -> str:
+    """One file has one unit, so a moving sensor speaks for a still one."""
+    scales = [
+        gyroscope_scale(time, raw["gyroscope"], raw["acceleration"])
+        for raw in sensors
+        if {"gyroscope", "acceleration"} <= raw.keys()
+    ]
+    fitting = [
+        unit
+        for unit, size in UNITS["gyroscope"].items()
+        if any(scale and 1 / 3 < scale / size < 3 for scale in scales)
+    ]
+    if len(fitting) != 1:
+        raise MissingSettingError(
+            f"{table.path} does not state the gyroscope's unit, and the movement does not show it. "
+            "Give --gyroscope-unit rad/s or deg/s.",
+            "gyroscope_unit",
+        )
+    return fitting[0]

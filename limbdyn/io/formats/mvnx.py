@@ -15,7 +15,7 @@ import numpy as np
 
 from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
-from limbdyn.io.formats.plan import MissingRateError, SensorFile
+from limbdyn.io.formats.plan import MissingSettingError, SensorFile
 from limbdyn.io.text import shown
 from limbdyn.kinematics import quaternion as quat
 from limbdyn.kinematics.clock import tidy_times
@@ -105,7 +105,7 @@ def _seconds(contents: _Contents, given: float | None, path: Path) -> tuple[Floa
     rate, stated = given or contents.rate_hz, contents.rate_hz
     if rate is None:
         if np.isnan(contents.time_ms).all():
-            raise MissingRateError(f"{path} has no frameRate. Give the rate with --rate HZ.")
+            raise MissingSettingError(f"{path} has no frameRate. Give the rate with --rate HZ.")
         return np.array(contents.time_ms) / 1000, []
     notes = [f"the file states {stated:g} Hz, but --rate {rate:g} was used."] if stated else []
     return np.array(contents.index) / rate, notes * (rate != stated)

@@ -13,8 +13,12 @@ from limbdyn.kinematics.sensor import Sensor
 Columns = tuple[Column, ...]
 
 
-class MissingRateError(InputError):
-    """The file counts its samples but does not say how fast they came."""
+class MissingSettingError(InputError):
+    """The file is sound, but cannot be read until the user states ``setting``."""
+
+    def __init__(self, message: str, setting: str = "rate") -> None:
+        super().__init__(message)
+        self.setting = setting
 
 
 @dataclass(frozen=True, kw_only=True)

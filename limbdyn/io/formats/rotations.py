@@ -6,7 +6,7 @@ import polars as pl
 from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
 from limbdyn.io.cells import MISSING
-from limbdyn.io.formats.plan import SensorColumns
+from limbdyn.io.formats.plan import MissingSettingError, SensorColumns
 from limbdyn.io.formats.units import factor
 from limbdyn.io.tables import Column, Table
 from limbdyn.io.text import shown
@@ -32,9 +32,10 @@ def read_orientation(table: Table, columns: SensorColumns) -> Floats | None:
 
 def _quaternions(table: Table, columns: SensorColumns) -> Floats:
     if columns.quaternion_order is None:
-        raise InputError(
+        raise MissingSettingError(
             f"{table.path}: the column names do not show where the quaternion's scalar is. Give "
-            "--quaternion-order wxyz or xyzw."
+            "--quaternion-order wxyz or xyzw.",
+            "quaternion_order",
         )
     names = columns.quaternion
     q = _unpack(table, names[0]) if len(names) == 1 else table.matrix(names)

@@ -8,7 +8,7 @@ import polars as pl
 
 from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
-from limbdyn.io.formats.plan import Clock, MissingRateError, stated_rate
+from limbdyn.io.formats.plan import Clock, MissingSettingError, stated_rate
 from limbdyn.io.formats.units import UNITS, canonical, factor
 from limbdyn.io.tables import Column, Table
 from limbdyn.io.text import shown
@@ -17,7 +17,8 @@ from limbdyn.kinematics.sampling import usual_rate
 
 _TIMES = ("time", "t", "timestamp", "elapsed", "elapsed time", "seconds elapsed", "datetime")
 _COUNTERS = ("packet counter", "counter", "packet", "sample", "frame")
-_TIME_OF_DAY = r"^(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)$"
+_ISO = r"\d{4}-\d\d-\d\d[T ]"
+_TIME_OF_DAY = r"(?:^|[ T_])(?:([0-9]+):)?([0-9]+):([0-9]{2}(?:\.[0-9]+)?)(?: ?([AaPp])[Mm])?$"
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,28 @@ def find_clock(table: Table) -> Clock:
 
 
 def read_stamps(table: Table, clock: Clock, rate_hz: float | None) -> Stamps:
+    """The times of a whole table's rows."""
+    return to_stamps(table, clock, read_ticks(table, clock), rate_hz)
+
+
+def read_ticks(table: Table, clock: Clock) -> Floats:
+    """The clock's readings: numbers as they stand, dates and times of day in seconds."""
+    if clock.column is None:
+        return np.full(len(table), np.nan)
+    if first := _written_time(table, clock.column):
+        return _calendar_time(table, clock.column, first)
+    return table.numbers(clock.column)
+
+
+def to_stamps(table: Table, clock: Clock, ticks: Floats, rate_hz: float | None) -> Stamps:
     """``rate_hz`` is the user's: it overrules a stated rate, but must agree with a time column."""
-    if clock.column is not None and (moments := _calendar_time(table, clock.column)) is not None:
-        _check_agreement(table, moments, rate_hz)
-        return Stamps(moments, device=True)
-    ticks = np.full(1, np.nan) if clock.column is None else table.numbers(clock.column)
     if clock.column is None or np.isnan(ticks).all():
-        return _counted(table, np.arange(len(table), dtype=float), None, clock.rate_hz, rate_hz)
+        return _counted(table, np.arange(len(ticks), dtype=float), None, clock.rate_hz, rate_hz)
+    if first := _written_time(table, clock.column):
+        period = None if re.match(_ISO, first) else 3600 if first.count(":") == 1 else 86400
+        seconds = unwrap(ticks, period) if period else ticks
+        _check_agreement(table, seconds, rate_hz)
+        return Stamps(seconds, period, device=True)
     wrap = clock.wrap if clock.wrap and np.nanmax(ticks) < clock.wrap else find_wrap(ticks)
     ticks = unwrap(ticks, wrap) if wrap else ticks
     if clock.counter:
@@ -54,12 +70,15 @@ def read_stamps(table: Table, clock: Clock, rate_hz: float | None) -> Stamps:
     notes: tuple[str, ...] = ()
     if unit := clock.unit or table.unit(clock.column):
         scale = factor("time", unit, table.path)
+    elif epoch := _epoch_unit(ticks):
+        scale = UNITS["time"][epoch]
+        notes = (f"time was read as {epoch} since 1970.",) * (epoch != "s")
     else:
         scale, notes = _scale_from_rate(ticks, rate_hz or clock.rate_hz)
     # Dividing by a whole number keeps 20 ms exactly 0.02 s.
     seconds = ticks * scale if scale >= 1 else ticks / round(1 / scale, 6)
     _check_agreement(table, seconds, rate_hz)
-    return Stamps(seconds, wrap and wrap * scale, clock.device, notes)
+    return Stamps(seconds, wrap and wrap * scale, clock.device or bool(_epoch_unit(seconds)), notes)
 
 
 def tick_rate(ticks: Floats) -> float | None:
@@ -76,13 +95,26 @@ def _counted(
 ) -> Stamps:
     rate = given or stated
     if rate is None:
-        raise MissingRateError(
+        raise MissingSettingError(
             f"{table.path} holds neither a sampling rate nor usable times. Give the rate with "
             "--rate HZ."
         )
     differs = stated is not None and abs(rate / stated - 1) > 0.001
     notes = (f"the file states {stated:g} Hz, but --rate {rate:g} was used.",) if differs else ()
     return Stamps(count / rate, wrap and wrap / rate, device=True, notes=notes)
+
+
+def _epoch_unit(ticks: Floats) -> str | None:
+    """The unit in which these would be dates from 2001 to 2100.
+
+    A device's own count of microseconds reaches 1e9 too, but then a step is thousands of ticks.
+    """
+    first = ticks[np.isfinite(ticks).argmax()]
+    for unit in ("s", "ms", "us", "ns"):
+        if 1e9 < first * UNITS["time"][unit] < 4.1e9:
+            seen = (tick_rate(ticks) or 0) / UNITS["time"][unit]
+            return unit if seen > 1.5 else None
+    return None
 
 
 def _scale_from_rate(ticks: Floats, rate_hz: float | None) -> tuple[float, tuple[str, ...]]:
@@ -111,24 +143,26 @@ def _check_agreement(table: Table, seconds: Floats, rate_hz: float | None) -> No
         )
 
 
-def _calendar_time(table: Table, column: Column) -> Floats | None:
-    """Seconds from ISO dates or times of day; None if the column holds plain numbers."""
-    if table.is_numeric(column):
-        return None
-    texts = table.strings(column).str.replace(",", ".", literal=True)
-    first = texts.drop_nulls().first()
-    if ":" not in str(first):
-        return None
-    if re.match(_TIME_OF_DAY, str(first)):
-        parts = texts.str.extract_groups(_TIME_OF_DAY).struct.unnest().cast(pl.Float64)
-        hours, minutes, rest = parts.get_columns()
-        seconds = (hours.fill_null(0) * 3600 + minutes * 60 + rest).to_numpy()
-        seconds = unwrap(seconds, 3600 if hours.is_null().all() else 86400)
-    else:
-        plain = texts.str.replace("T", " ").str.replace(r"\s*Z$", "+00:00")
-        zone = "%#z" if re.search(r"(Z|:\d\d(\.\d+)?[-+]\d\d:?\d*)$", str(first)) else ""
+def _written_time(table: Table, column: Column) -> str | None:
+    """A column's first cell, if it is a date or a time of day."""
+    first = "" if table.is_numeric(column) else str(table.strings(column).drop_nulls().first())
+    return first if ":" in first else None
+
+
+def _calendar_time(table: Table, column: Column, first: str) -> Floats:
+    """Of a date that is not ISO, where day and month may be either way round, the time is used."""
+    texts = table.strings(column).str.replace(r"(:\d\d),(\d)", "${1}.${2}")
+    if re.match(_ISO, first):
+        plain = texts.str.replace("T", " ").str.replace(r"\s*(Z|UTC)$", "+00:00")
+        zone = "%#z" if re.search(r"(Z|UTC|:\d\d([.,]\d+)?[-+]\d\d:?\d*)$", first) else ""
         moments = plain.str.to_datetime(f"%Y-%m-%d %H:%M:%S%.f{zone}", time_unit="us", strict=False)
         seconds = moments.dt.epoch("us").to_numpy() / 1e6
+    else:
+        hour, minute, second, half = texts.str.extract_groups(_TIME_OF_DAY).struct.unnest()
+        hours = hour.cast(pl.Float64).fill_null(0)
+        twelve = hours % 12 + 12 * (half.str.to_lowercase() == "p").cast(pl.Float64)
+        minutes = twelve.fill_null(hours) * 60 + minute.cast(pl.Float64)
+        seconds = (minutes * 60 + second.cast(pl.Float64)).to_numpy()
     if (bad := np.isnan(seconds) & texts.is_not_null().to_numpy()).any():
         row = int(bad.argmax())
         raise InputError(

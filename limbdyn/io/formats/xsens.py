@@ -10,7 +10,6 @@ from limbdyn.io.tables import Table
 
 _MATRIX = [f"[{row}][{column}]" for row in "123" for column in "123"]
 _MATRIX_FROM_ZERO = [f"[{row}][{column}]" for row in "012" for column in "012"]
-_TICKS_PER_S = 10_000
 
 
 def recognise(table: Table) -> Plan | None:
@@ -23,11 +22,7 @@ def recognise(table: Table) -> Plan | None:
         sensor.has_orientation or sensor.acceleration or sensor.gyroscope or sensor.rotation_step
     ):
         return None
-    rate_hz, notes = stated_rate(table), []
-    if rate_hz is None and (rate_hz := _rate_from_ticks(table, counter)):
-        notes.append(
-            f"The rate of {rate_hz:g} Hz comes from SampleTimeFine, which ticks at 10 kHz."
-        )
+    rate_hz, notes = _rate(table, counter)
     clock = Clock(column=counter, counter=True, wrap=2**16, rate_hz=rate_hz)
     if counter is None and (timed := find_clock(table)).column is not None:
         clock = timed
@@ -69,14 +64,26 @@ def _columns(table: Table) -> SensorColumns:
     )
 
 
+def _rate(table: Table, counter: str | None) -> tuple[float | None, list[str]]:
+    stated, ticked = stated_rate(table), _rate_from_ticks(table, counter)
+    if ticked and not stated:
+        return ticked, [f"The rate of {ticked:g} Hz comes from the steps of SampleTimeFine."]
+    if ticked and stated and abs(ticked / stated - 1) > 0.02:
+        return stated, [
+            f"{table.path.name} states {stated:g} Hz, but its SampleTimeFine steps at "
+            f"{ticked:g} Hz. If that is the true rate, give --rate {ticked:g}."
+        ]
+    return stated, []
+
+
 def _rate_from_ticks(table: Table, counter: str | None) -> float | None:
-    """Wired sensors fill SampleTimeFine; wireless ones leave it empty."""
+    """Wired sensors fill SampleTimeFine at 10 kHz, and files made from DOT logs in microseconds."""
     if not (fine := table.find("SampleTimeFine")) or len(table) < 3:
         return None
     ticks = np.diff(table.numbers(fine))
     single = ticks[np.diff(table.numbers(counter)) == 1] if counter else ticks
     steady = single[np.abs(single - np.median(single)) <= 1] if len(single) else single
-    if len(steady) < max(2, 0.8 * len(single)) or not 5 <= steady.mean() <= 1000:
+    if len(steady) < max(2, 0.8 * len(single)) or not 5 <= (step := steady.mean()) <= 100_000:
         return None
-    rate = _TICKS_PER_S / float(steady.mean())
+    rate = (1e4 if step <= 1000 else 1e6) / float(step)
     return float(round(rate)) if abs(round(rate) / rate - 1) < 0.005 else rate
