@@ -4,8 +4,9 @@ Each accelerometer gives its own estimate of the base's acceleration: its readin
 less what the chain's rotations explain. Where each sensor sits is fitted first, because a wrong
 position would turn the hand's tremor into a shaking base.
 
-The arm's torques need the shoulder joint to accelerate rightly, so a sensor counts for less the more
-rotation the model puts between it and that joint: trunk wobble in walking, tremor in a seated hand.
+The arm's torques need its mass, which centres near the elbow, to accelerate rightly. So a sensor
+counts for less the more rotation lies between it and the elbow: the trunk's wobble in walking, or
+the tremor of a seated patient's hand.
 """
 
 from collections.abc import Mapping
@@ -69,7 +70,7 @@ def fit_base(
     for segment in sensors:
         _check_readings(segment, recording, motion.valid)
     shaking = np.array([_shaking(s, sample, sampled[s]) for s in sensors])
-    weights = 1 / (_NOISE_MS2**2 + _ROTATION_SHARE**2 * _from_shoulder(sample, model, sensors))
+    weights = 1 / (_NOISE_MS2**2 + _ROTATION_SHARE**2 * _from_elbow(sample, model, sensors))
     independent = min(len(rows), motion.valid.sum() / motion.rate_hz * _INDEPENDENT_PER_S)
     positions = _fit_positions(sample, sampled, model, weights, independent)
     shares = weights / weights.sum()
@@ -111,16 +112,16 @@ def _shaking(segment: str, sample: Motion, readings: Floats) -> float:
     return _rms(in_world - _UP)
 
 
-def _from_shoulder(sample: Motion, model: ArmModel, sensors: list[str]) -> Floats:
-    """The mean square acceleration that rotations add between the shoulder joint and each sensor."""
+def _from_elbow(sample: Motion, model: ArmModel, sensors: list[str]) -> Floats:
+    """The mean square acceleration that rotations add between the elbow and each sensor."""
     spans = []
     for index, segment in enumerate(model.segments):
         rates = sample.angular_velocities[index], sample.angular_accelerations[index]
         spans.append(_rms(point_acceleration(*rates, segment.length_m * segment.direction)) ** 2)
     joints = np.cumsum([0, *spans])
-    shoulder = joints[SEGMENTS.index("upper_arm")]
+    elbow = joints[SEGMENTS.index("forearm")]
     # A sensor sits mid-segment: half the span, a quarter of its square.
-    nearest_end = np.minimum(np.abs(joints[:-1] - shoulder), np.abs(joints[1:] - shoulder))
+    nearest_end = np.minimum(np.abs(joints[:-1] - elbow), np.abs(joints[1:] - elbow))
     return (nearest_end + np.array(spans) / 4)[[SEGMENTS.index(s) for s in sensors]]
 
 
