@@ -46,7 +46,8 @@ def read_c3d(path: Path, options: TrialOptions) -> GaitTrial:
     angle_unit = options.angle_unit or signals.unit_name(_first(facts, "POINT:ANGLE_UNITS"))
     # The format defines degrees as the unit of angles, where no other is named.
     scale = signals.RADIANS.get(angle_unit, signals.RADIANS["deg"])
-    raw, angles = {}, {}
+    raw: dict[str, Floats] = {}
+    angles: dict[str, Floats] = {}
     for label, name, values in zip(labels, written, points.transpose(1, 2, 0), strict=False):
         if name in angle_labels or name.endswith("Angles"):
             values = np.where((values == 0).all(axis=1, keepdims=True), np.nan, values * scale)

@@ -9,7 +9,7 @@ import polars as pl
 from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
 from limbdyn.io import trial_signals as signals
-from limbdyn.io.table_layout import SPACES, split
+from limbdyn.io.table_layout import split
 from limbdyn.io.text import read_text, shown
 from limbdyn.io.trial_signals import TrialOptions
 from limbdyn.kinematics.gait_trial import GaitTrial, check_rate
@@ -25,17 +25,19 @@ def read_trc(path: Path, options: TrialOptions) -> GaitTrial:
             "names and rows of data. Export it again."
         )
     keys, facts, names, axes = used[top : top + 4]
-    separator = next((mark for mark in "\t;," if mark in lines[names]), SPACES)
-    header = dict(zip(_words(lines[keys].lower(), separator), _words(lines[facts], separator)))  # noqa: B905
+    separator = signals.separator_of(lines[names])
+    header = dict(
+        zip(_words(lines[keys].lower(), separator), _words(lines[facts], separator), strict=False)
+    )
     labels, notes = signals.unique_labels([n for n in split(lines[names], separator)[2:] if n])
     # The X1 Y1 Z1 row is not trusted: labels go missing from it.
     start = axes + 1 if "x" in lines[axes].lower() else axes
     table = signals.numbers_under(path, lines, start, separator, 2 + 3 * len(labels))
-    if _number(header.get("nummarkers", "")) > len(labels):
+    if signals.number(header.get("nummarkers", "")) > len(labels):
         notes.append(
             f"The header promises {header['nummarkers']} markers; {len(labels)} are named."
         )
-    if _number(header.get("numframes", "")) > len(table):
+    if signals.number(header.get("numframes", "")) > len(table):
         notes.append(f"The header promises {header['numframes']} frames; {len(table)} are there.")
     rate_hz = options.rate_hz or _rate(header.get("datarate", ""), table[:, 0], table[:, 1], path)
     frames = table[:, 0] if (np.diff(table[:, 0]) > 0).all() else None
@@ -60,15 +62,8 @@ def _words(line: str, separator: str) -> list[str]:
     return cells if len(cells) > 1 else line.split()
 
 
-def _number(text: str) -> float:
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return np.nan
-
-
 def _rate(written: str, frames: Floats, time: Floats, path: Path) -> float:
-    rate_hz = _number(written)
+    rate_hz = signals.number(written)
     if np.isnan(rate_hz):
         raise InputError(f"{path}: DataRate is {shown(written)}. Give --rate HZ.")
     check_rate(rate_hz, str(path))

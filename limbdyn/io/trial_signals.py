@@ -20,6 +20,9 @@ _SPELLINGS = {
     "metre": "m", "degree": "deg", "°": "deg", "radian": "rad",
 }  # fmt: skip
 
+# A column's name, unit and values.
+Column = tuple[str, str, Floats]
+
 
 @dataclass(frozen=True)
 class TrialOptions:
@@ -36,6 +39,18 @@ class TrialOptions:
             raise InputError(f"--units must be one of {', '.join(METRES)}.")
         if self.angle_unit not in (None, *RADIANS):
             raise InputError(f"--angle-unit must be one of {', '.join(RADIANS)}.")
+
+
+def separator_of(header: str) -> str:
+    return next((mark for mark in "\t;," if mark in header), SPACES)
+
+
+def number(text: str) -> float:
+    """A header's value; NaN if it is not a number."""
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return np.nan
 
 
 def unit_name(written: str) -> str:

@@ -1,7 +1,6 @@
 """Markers and joint angles in delimited tables and OpenSim's .mot and .sto files."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +9,11 @@ from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
 from limbdyn.io import trial_signals as signals
 from limbdyn.io.cells import key, split_unit
-from limbdyn.io.table_layout import SPACES, split
+from limbdyn.io.table_layout import split
 from limbdyn.io.tables import read_table
-from limbdyn.io.text import read_head, read_text, shown
-from limbdyn.io.trial_signals import METRES, RADIANS, TrialOptions
+from limbdyn.io.text import read_text, shown
+from limbdyn.io.trial_signals import RADIANS, Column, TrialOptions
+from limbdyn.io.trial_stacked import read_stacked
 from limbdyn.kinematics.gait_trial import GaitTrial
 
 _SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "second": 1.0, "ms": 1e-3, "msec": 1e-3}
@@ -21,9 +21,6 @@ _TIME = re.compile(r"(?:time|timestamp|t)(s|sec|seconds?|ms|msec)?|seconds")
 _COUNTERS = ("frame", "frames", "subframe", "sample", "index", "percent", "gaitcycle")
 _SUFFIX = re.compile(r"(.+)[_ ](mm|cm|m|deg|degrees|rad)", re.I)
 _COORDINATE = re.compile(r"(.+?)[_ .:]t?([xyz])|(.+[^A-Z])([XYZ])|(.+)[_ .:]T?([XYZ])")
-
-# A column's name, unit and values.
-Column = tuple[str, str, Floats]
 
 
 def read_storage(path: Path, options: TrialOptions) -> GaitTrial:
@@ -34,7 +31,7 @@ def read_storage(path: Path, options: TrialOptions) -> GaitTrial:
     header = "".join("".join(lines[:end]).lower().split())
     if "datatype=quaternion" in header:
         raise InputError(f"{path} holds sensor orientations. Give joint angles or markers.")
-    separator = next((mark for mark in "\t;," if mark in lines[top]), SPACES)
+    separator = signals.separator_of(lines[top])
     names = [name for name in split(lines[top], separator) if name]
     if not names:
         raise InputError(f"{path} has no column names after endheader. Export it again.")
@@ -51,8 +48,8 @@ def read_storage(path: Path, options: TrialOptions) -> GaitTrial:
 
 def read_trial_table(path: Path, options: TrialOptions) -> GaitTrial:
     """A table with a column for each angle, and three for each marker."""
-    if path.suffix.lower() != ".xlsx" and (stacked := _read_stacked(path, options)):
-        return stacked
+    if path.suffix.lower() != ".xlsx" and (stacked := read_stacked(path)):
+        return _trial(stacked, options, path, [])
     table = read_table(path)
     columns = [
         (split_unit(name)[0], table.unit(i), table.numbers(i))
@@ -60,34 +57,6 @@ def read_trial_table(path: Path, options: TrialOptions) -> GaitTrial:
         if table.is_numeric(i)
     ]
     return _trial(columns, options, path, list(table.warnings))
-
-
-def _read_stacked(path: Path, options: TrialOptions) -> GaitTrial | None:
-    """Names in one row and X, Y, Z in the next, as Vicon's CSV export and textbooks have it."""
-    head = read_head(path).split("\n")[:20]
-    for row, line in enumerate(head[1:-1], 1):
-        separator = next((mark for mark in "\t;," if mark in line), SPACES)
-        axes = [cell.lower() for cell in split(line, separator)]
-        if axes.count("x") >= 1 and axes.count("x") == axes.count("y") > (len(axes) - 4) / 3:
-            break
-    else:
-        return None
-    lead, labels = axes.index("x"), split(head[row - 1], separator)
-    markers = [label for label in labels[lead:] if label]
-    if len(markers) != axes.count("x"):
-        return None
-    names = [(labels[i] or axes[i]) for i in range(lead)]
-    owner = np.cumsum([axis == "x" for axis in axes]) - 1
-    names += [f"{markers[i]}_{axis}" for i, axis in zip(owner, axes, strict=True) if i >= 0 and axis]
-    below = split(head[row + 1], separator)
-    has_units = any(signals.unit_name(cell) in {*METRES, *RADIANS} for cell in below)
-    units = [*(below if has_units else []), *[""] * len(names)]
-    lines = read_text(path).split("\n")
-    values = signals.numbers_under(path, lines, row + 1 + has_units, separator, len(names))
-    above = head[row - 2].strip(" \t,;") if row > 1 else ""
-    if above.isdigit() and int(above) and not options.rate_hz and "subframe" in map(key, names):
-        options = replace(options, rate_hz=float(above))
-    return _trial(list(zip(names, units, values.T, strict=False)), options, path, [])
 
 
 def _trial(columns: list[Column], options: TrialOptions, path: Path, notes: list[str]) -> GaitTrial:

@@ -135,7 +135,7 @@ def side_strides(
     trial: GaitTrial, side: str | None, seen: Bools | None, *, detect: bool, up: str | None = None
 ) -> Strides | None:
     """One leg's strides from the file's events, or else its foot markers; None with neither."""
-    if side in trial.contacts_s and not detect:
+    if side and side in trial.contacts_s and not detect:
         marked = select_strides(trial.contacts_s[side], trial.time, seen, "the file's events")
         if len(marked) or marked.gapped:
             return marked
@@ -164,7 +164,9 @@ def knee_from_markers(trial: GaitTrial, side: str | None) -> tuple[str, Floats] 
     if is_seen(normal).sum() < 10:
         return None
     axis = _hinge(ankle - knee, trial.rate_hz)
-    thigh, shank = (v - np.sum(v * axis, axis=1)[:, None] * axis for v in (knee - hip, ankle - knee))
+    thigh, shank = (
+        v - np.sum(v * axis, axis=1)[:, None] * axis for v in (knee - hip, ankle - knee)
+    )
     flexion = np.arctan2(np.sum(normal * axis, axis=1), np.sum(thigh * shank, axis=1))
     return "–".join(names), flexion
 

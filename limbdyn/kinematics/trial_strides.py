@@ -62,7 +62,7 @@ class Strides:
 
 
 def is_seen(values: Floats) -> Bools:
-    return np.isfinite(values).reshape(len(values), -1).all(axis=1)
+    return np.asarray(np.isfinite(values).reshape(len(values), -1).all(axis=1))
 
 
 def select_strides(contacts_s: Floats, time: Floats, seen: Bools | None, source: str) -> Strides:

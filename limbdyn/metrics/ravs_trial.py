@@ -177,7 +177,9 @@ def _measure(
     marked = side in trial.foot_offs_s and not (settings.detect_events or settings.one_cycle)
     if side and marked:
         offs = np.append(np.sort(trial.foot_offs_s[side]), np.inf)
-        share = (offs[np.searchsorted(offs, strides.start_s)] - strides.start_s) / strides.duration_s
+        share = (
+            offs[np.searchsorted(offs, strides.start_s)] - strides.start_s
+        ) / strides.duration_s
         stance = np.where((share > 0.2) & (share < 0.95), share, stance)
     frequency_hz = settings.tremor_hz or core.residual_frequency_hz(cycles, strides.duration_s)
     return AngleRavs(label, strides, cycles, stance, frequency_hz)

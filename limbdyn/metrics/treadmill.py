@@ -101,7 +101,8 @@ def remove_treadmill_drift(
     longest = max(legs.values(), key=len)
     stride_hz = float(1 / longest.duration_s.mean())
     time, warnings = trial.time, list(trial.warnings)
-    corrected, curves = {}, {}
+    corrected: dict[str, Floats] = {}
+    curves = {}
     for name, position in trial.markers_m.items():
         strides = legs.get(split_side(name)[0], longest)
         cutoff_hz = settings.cutoff * stride_hz
@@ -148,7 +149,7 @@ def _chosen_markers(trial: GaitTrial, settings: TreadmillSettings) -> list[str]:
         return list(dict.fromkeys(named))
     if len(trial.markers_m) == 1:
         return list(trial.markers_m)
-    chosen = []
+    chosen: list[str] = []
     for side in (*SIDES, None):
         feet = find_marker(trial.markers_m, side, "ankle", "heel", "toe")
         if feet and (side or not chosen):

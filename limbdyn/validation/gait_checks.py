@@ -1,0 +1,187 @@
+"""Each gait method must recover what was put into a synthetic walk."""
+
+from typing import Any
+
+import numpy as np
+
+from limbdyn.arrays import Floats
+from limbdyn.kinematics.gait_trial import GaitTrial
+from limbdyn.kinematics.worn import WornSensor
+from limbdyn.metrics.classification import train_classifier
+from limbdyn.metrics.cycle_variability import CycleVariability, gait_variability
+from limbdyn.metrics.entrainment import cue_entrainment
+from limbdyn.metrics.ravs import percent_change
+from limbdyn.metrics.ravs_trial import RavsSettings, trial_ravs
+from limbdyn.metrics.rhythm import Rhythm, gait_rhythm
+from limbdyn.metrics.treadmill import TreadmillResult, TreadmillSettings, remove_treadmill_drift
+from limbdyn.validation.checks import Check, Plot
+from limbdyn.validation.gait_body import Sensor
+from limbdyn.validation.gait_synth import SIDES, GaitSettings, SyntheticGait, synthesise_gait
+
+# The CV in percent and the alpha of each class of walker.
+_CLASSES = {"none": (2.0, 0.95), "mild": (3.5, 0.75), "severe": (5.5, 0.55)}
+
+
+def gait_checks() -> list[Check]:
+    groups = (_ravs, _rhythm, _classifier, _treadmill, _cyclograms)
+    return [check for group in groups for check in group()]
+
+
+def drift_recovery(walk: SyntheticGait, result: TreadmillResult) -> tuple[float, float]:
+    """The percent of the true drift that was removed, and by which the mean curve is wrong.
+
+    Both are ratios of RMS about the mean, for the worst of the result's markers.
+    """
+    removed, changed = [], []
+    for name, marker in result.markers.items():
+        walking = np.isfinite(marker.drift_m[:, 0])
+        drift = walk.drift_m[walking, :2]
+        removed.append(100 - _error_percent(marker.drift_m[walking], drift))
+        steady = marker.strides.curves(walk.time, walk.steady_markers_m[name], 101).mean(axis=0)
+        changed.append(_error_percent(marker.after.mean_m, steady))
+    return min(removed), max(changed)
+
+
+def _walk(**settings: Any) -> SyntheticGait:
+    return synthesise_gait(GaitSettings(**settings))
+
+
+def _error_percent(found: Floats, truth: Floats) -> float:
+    return float(100 * np.sqrt((found - truth).var(axis=0).sum() / truth.var(axis=0).sum()))
+
+
+def _ravs() -> list[Check]:
+    walks = [_walk(strides=20, tremor_rad=np.radians(size), tremor_hz=9) for size in (1, 2)]
+    trials = [GaitTrial(100, angles_rad=walk.angles_rad) for walk in walks]
+    small, large = (trial_ravs(t, RavsSettings(side="right")).angles["right_knee"] for t in trials)
+    tremor = large.strides.curves(walks[1].time, walks[1].knee_tremor_rad["right"], 1001)
+    residual = large.cycles.residual_rad
+    series = {"Tremor put in": np.degrees(tremor[0]), "Residual": np.degrees(residual[0])}
+    plot = Plot("One stride", np.linspace(0, 100, 1001), series, "Knee (°)", "Gait cycle (%)")
+    size = abs(percent_change(np.abs(tremor).mean(), np.abs(residual).mean()))
+    change = float(percent_change(small.m, large.m))
+    return [
+        Check("RAVS: size of a 2°, 9 Hz knee tremor", float(size), 10, plots=[plot]),
+        Check("RAVS: a doubled tremor", abs(change - 100), 5, note=f"M rose by {change:.1f}%"),
+        Check("RAVS: tremor frequency", abs(large.frequency_hz - 9), 0.25, "Hz"),
+    ]
+
+
+def _rhythm_of(strides: int, cv_percent: float, alpha: float, seed: int) -> Rhythm:
+    walk = _walk(strides=strides, cv_percent=cv_percent, alpha=alpha, cues="none", seed=seed)
+    return gait_rhythm(walk.stride_s["right"], intervals=False)
+
+
+def _rhythm() -> list[Check]:
+    alphas = (0.5, 0.7, 0.9)
+    found = [[_rhythm_of(256, 3, alpha, seed) for seed in range(30)] for alpha in alphas]
+    means = np.mean([[rhythm.alpha for rhythm in row] for row in found], axis=1)
+    cv = np.mean([[rhythm.cv_percent for rhythm in row] for row in found], axis=1)
+    cued = [_walk(cues=kind) for kind in ("fixed", "interactive")]
+    variance = [cue_entrainment(w.contacts_s["right"], w.cues_s).circular_variance for w in cued]
+    return [
+        Check("Rhythm: CV", float(np.abs(percent_change(3, cv)).max()), 3),
+        Check(
+            "Rhythm: alpha",
+            float(np.abs(means - alphas).max()),
+            0.05,
+            "",
+            note="Mean of 30 walks of 256 strides at each of 0.5, 0.7 and 0.9",
+        ),
+        Check(
+            "Rhythm: circular variance",
+            float(np.abs(np.subtract(variance, [w.circular_variance for w in cued])).max()),
+            0.03,
+            "",
+            note="Fixed cues {:.3f}, interactive cues {:.3f}".format(*variance),
+        ),
+    ]
+
+
+def _cohort(people: int, seed: int) -> tuple[Floats, list[str]]:
+    """CV and alpha as measured on walkers who scatter about their class's values."""
+    rng, labels = np.random.default_rng(seed), list(_CLASSES) * people
+    rhythms = [
+        _rhythm_of(128, cv * rng.lognormal(0, 0.08), alpha, int(rng.integers(2**31)))
+        for cv, alpha in map(_CLASSES.__getitem__, labels)
+    ]
+    return np.array([(rhythm.cv_percent, rhythm.alpha) for rhythm in rhythms]), labels
+
+
+def _classifier() -> list[Check]:
+    training = train_classifier(*_cohort(8, seed=0), list(_CLASSES))
+    features, labels = _cohort(20, seed=1)
+    right = np.mean(np.array(training.classifier.predict(features)) == labels)
+    nested = min(stage.nested.balanced_accuracy for stage in training.stages)
+    return [
+        Check(
+            "Classifier: class of 60 new walkers",
+            100 * float(right),
+            85,
+            at_least=True,
+            note=f"Chance is 33%; nested balanced accuracy on 24 others was {nested:.0%}",
+        )
+    ]
+
+
+def _treadmill() -> list[Check]:
+    walk = _walk(strides=40)
+    feet = {name: walk.markers_m[name] for name in ("LANK", "LHEE", "RANK", "RHEE")}
+    result, paper = (
+        remove_treadmill_drift(GaitTrial(100, feet), TreadmillSettings(method=method))
+        for method in ("adaptive", "paper")
+    )
+    removed, changed = drift_recovery(walk, result)
+    late = max(_farthest(walk.contacts_s[s][:-1], result.strides[s].start_s) for s in SIDES)
+    series = {"Put in": walk.drift_m[:, 1], "Removed": result.markers["RANK"].drift_m[:, 1]}
+    return [
+        Check(
+            "Treadmill: drift removed",
+            removed,
+            95,
+            at_least=True,
+            note=f"The paper's method removes {drift_recovery(walk, paper)[0]:.1f}%",
+            plots=[Plot("Drift of the right ankle", walk.time, series, "Forward (m)")],
+        ),
+        Check("Treadmill: change of the gait pattern", changed, 1),
+        Check("Heel strikes from markers", 1000 * late, 30, "ms", note="The worst of 80"),
+    ]
+
+
+def _farthest(times: Floats, among: Floats) -> float:
+    return float(np.abs(times[:, None] - among).min(axis=1).max())
+
+
+def _variability(sensors: dict[str, Sensor]) -> CycleVariability:
+    worn = {
+        name: WornSensor(sensor.gyroscope_rad_s, 100, sensor.accelerometer_m_s2)
+        for name, sensor in sensors.items()
+    }
+    return gait_variability({side: worn[f"{side}_shank"] for side in SIDES}, worn["trunk"])
+
+
+def _cyclograms() -> list[Check]:
+    steady = {"strides": 20, "cv_percent": 0, "tremor_rad": 0}
+    small, large, turned = (
+        _variability(_walk(**steady, shape_rad=np.radians(size), mounting=mounting).sensors)
+        for size, mounting in ((0.5, "aligned"), (1, "aligned"), (1, "random"))
+    )
+    doubling = float(percent_change(small.median("rms")["pitch"], large.median("rms")["pitch"]))
+    rise, moved = (
+        percent_change(*(np.array(list(one.variability.values())) for one in pair))
+        for pair in ((small, large), (large, turned))
+    )
+    tug = _walk(strides=20, mounting="random").tug
+    phases = _variability(tug.sensors).phases_s or dict.fromkeys(tug.phases_s, (np.nan, np.nan))
+    off = np.abs([np.subtract(phases[name], span) for name, span in tug.phases_s.items()])
+    return [
+        Check(
+            "Cyclogram: a doubled shape variability",
+            abs(doubling - 100),
+            15,
+            note=f"The RMS difference between strides rose by {doubling:.0f}%",
+        ),
+        Check("Cyclogram: rise of A on every axis", float(rise.min()), 50, at_least=True),
+        Check("Cyclogram: sensors turned at random", float(np.abs(moved).max()), 5),
+        Check("Timed-Up-and-Go: phase boundaries", float(off.max()), 0.4, "s"),
+    ]
