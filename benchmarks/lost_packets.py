@@ -16,7 +16,7 @@ def cost_percent(frequency_hz: float, sensors: Sensors) -> float:
     torques = []
     for loss in (0.0, 0.03):
         trial = synthesise_arm(
-            tremor=Tremor(kind="postural", frequency_hz=frequency_hz),
+            tremor=Tremor(kind="essential", frequency_hz=frequency_hz),
             sensors=replace(sensors, packet_loss=loss),
         )
         band_hz = (2.0, max(8.0, frequency_hz + 2))

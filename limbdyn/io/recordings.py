@@ -52,19 +52,23 @@ def read_recording(setup: Setup, files: Iterable[PathLike] | None = None) -> Rec
     return replace(recording, warnings=(*warnings, *recording.warnings))
 
 
+def data_files(files: Iterable[PathLike]) -> list[Path]:
+    """Each file once, without the sidecars that only describe another."""
+    paths = {Path(file).resolve(): Path(file) for file in files}
+    if not paths:
+        raise InputError("No recording was given. Name its files, or a setup file that lists them.")
+    described = {sidecar.resolve() for path in paths.values() for sidecar in all_sidecars(path)}
+    return [path for resolved, path in paths.items() if resolved not in described]
+
+
 def open_files(
     files: Iterable[PathLike], setup: Setup
 ) -> tuple[list[SensorFile], list[InputError]]:
     """The files that are recognised, of which there must be one, and why the others are not."""
-    paths = list({Path(file).resolve(): Path(file) for file in files}.values())
-    if not paths:
-        raise InputError("No recording was given. Name its files, or a setup file that lists them.")
-    described = {sidecar.resolve() for path in paths for sidecar in all_sidecars(path)}
     opened, failures = [], []
-    for path in paths:
+    for path in data_files(files):
         try:
-            if path.resolve() not in described:
-                opened.append(open_sensors(path, setup))
+            opened.append(open_sensors(path, setup))
         except InputError as error:
             if not path.exists():
                 raise

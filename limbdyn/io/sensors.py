@@ -23,6 +23,10 @@ _RECOGNISERS: tuple[Callable[[Table], Plan | None], ...] = tuple(
 class UnknownFormatError(InputError):
     """The file is a table, but nothing in it says which columns are a sensor's."""
 
+    def __init__(self, message: str, table: Table | None = None) -> None:
+        super().__init__(message)
+        self.table = table
+
 
 def read_sensors(
     path: PathLike, rate_hz: float | None = None, *, setup: Setup | None = None
@@ -77,5 +81,6 @@ def _plan(table: Table, setup: Setup) -> Plan:
     raise UnknownFormatError(
         f"{table.path} is in no format that limbdyn knows. {table.listing()} A plain recording "
         "has time and, for example, forearm_qw, forearm_qx, forearm_qy, forearm_qz. For other "
-        "tables, 'limbdyn inspect FILE' writes a setup file in which to name the columns."
+        "tables, 'limbdyn inspect FILE' writes a setup file in which to name the columns.",
+        table,
     )

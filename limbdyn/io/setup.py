@@ -126,7 +126,7 @@ def read_setup(path: PathLike) -> Setup:
 
 def setup_text(setup: Setup) -> str:
     """A setup as TOML, without the settings that are at their defaults."""
-    return tomli_w.dumps({"version": SETUP_VERSION, **jsonable(_changed(setup))})
+    return tomli_w.dumps({"version": SETUP_VERSION, **jsonable(changed_settings(setup))})
 
 
 def make_setup(*files: PathLike, setup: PathLike | Setup | None = None, **settings: Any) -> Setup:
@@ -146,7 +146,7 @@ def make_setup(*files: PathLike, setup: PathLike | Setup | None = None, **settin
 
     source = sources[0] if sources else Setup()
     if isinstance(source, Setup):
-        base = replace(source, **_checked(_changed(source)))
+        base = replace(source, **_checked(changed_settings(source)))
     else:
         base = _from_file(Path(source), overridden=given)
     for name in {"sensors", "lengths"} & given.keys():
@@ -182,7 +182,8 @@ def _is_unset(value: Any) -> bool:
     return value is None or (isinstance(value, tuple | dict) and not value)
 
 
-def _changed(setup: Setup) -> dict[str, Any]:
+def changed_settings(setup: Setup) -> dict[str, Any]:
+    """The settings that are not at their defaults."""
     default = Setup()
     values = {f.name: getattr(setup, f.name) for f in fields(setup) if f.name != "origin"}
     return {k: v for k, v in values.items() if jsonable(v) != jsonable(getattr(default, k))}

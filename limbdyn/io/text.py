@@ -4,6 +4,7 @@ import codecs
 import stat
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from limbdyn.errors import InputError
 from limbdyn.io.output import PathLike
@@ -50,11 +51,8 @@ def line_blocks(path: PathLike, skip_lines: int) -> Iterator[bytes]:
     plain = encoding == "utf-8" and raw.count(b"\r") <= raw.count(b"\r\n") + 1
     # With "\r\r\n", which csv writers make on Windows, only "\n" ends a line.
     newline = "\n" if "\r\r\n" in raw.decode(encoding, "replace") else None
-    with (
-        Path(path).open("rb")
-        if plain
-        else Path(path).open(encoding=encoding, errors="replace", newline=newline)
-    ) as file:
+    options: dict[str, Any] = {"encoding": encoding, "errors": "replace", "newline": newline}
+    with Path(path).open(**({"mode": "rb"} if plain else options)) as file:
         for _ in range(skip_lines):
             file.readline()
         while block := file.read(BLOCK_BYTES):

@@ -26,8 +26,8 @@ def fuse(
 ) -> Sensor:
     """One sensor, whose signals may come in several parts, with orientations computed anew.
 
-    Rows in long gaps are NaN. Without a magnetometer the heading is arbitrary, and unknown after a
-    gap of over half a second: all later rows are then NaN too.
+    Long gaps have no rows. Without a magnetometer the heading is arbitrary, and unknown after a gap
+    of over half a second: the result then ends there.
     """
     if not can_fuse(parts):
         raise InputError(
@@ -62,18 +62,19 @@ def fuse(
     for run in runs[:1] if mag is None else runs:
         rates = _joined(gyr[run]) if lead.averaged else _step_means(_joined(gyr[run]))
         q[run] = _filter(rates, _joined(acc[run]), None if mag is None else mag[run], lead.rate_hz)
-    q[~known] = np.nan
+    known &= np.isfinite(q[:, 0])
+    rows = slice(None) if known.all() else known
     return replace(
         lead,
-        time=grid.start_s + np.arange(count) / lead.rate_hz,
-        orientation=q,
-        acceleration=acc,
-        angular_velocity=gyr,
-        magnetic_field=mag,
+        time=grid.start_s + np.arange(count)[rows] / lead.rate_hz,
+        orientation=q[rows],
+        acceleration=acc[rows],
+        angular_velocity=gyr[rows],
+        magnetic_field=None if mag is None else mag[rows],
         up="z",
         aligned=False,
         shared_heading=mag is not None,
-        filled=signals["angular_velocity"].bridged,
+        filled=signals["angular_velocity"].bridged[rows],
         warnings=tuple(notes),
     )
 

@@ -1,0 +1,103 @@
+"""Reading as much of each file as can be read, and noting what the user has yet to state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from limbdyn.errors import InputError
+from limbdyn.io.formats.plan import MissingSettingError, SensorFile
+from limbdyn.io.recordings import data_files
+from limbdyn.io.sensor_names import Source, list_sources
+from limbdyn.io.sensors import UnknownFormatError, open_sensors
+from limbdyn.io.setup import Setup
+from limbdyn.io.tables import Table
+from limbdyn.io.text import read_bytes
+from limbdyn.kinematics.sensor import Sensor
+from limbdyn.progress import track
+
+# These let a file be counted and listed. Nothing that depends on their values is shown.
+_STAND_INS = {"rate": 100.0, "quaternion_order": "wxyz", "gyroscope_unit": "rad/s"}
+
+
+@dataclass(frozen=True)
+class Found:
+    """A sensor's signals, from each file that holds some, and the settings that it awaits."""
+
+    source: Source
+    parts: tuple[Sensor, ...]
+    missing: frozenset[str]
+
+
+@dataclass
+class Inventory:
+    """``tables`` are in no known format, and ``others`` describes files that are no sensor's.
+
+    ``usable`` are the files that a setup should list.
+    """
+
+    sensors: list[Found] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    others: list[str] = field(default_factory=list)
+    usable: list[Path] = field(default_factory=list)
+    failures: list[InputError] = field(default_factory=list)
+
+
+def take_inventory(setup: Setup) -> Inventory:
+    """Every sensor in the setup's files. It is an error if no file can be made sense of."""
+    held = Inventory()
+    loaded: dict[SensorFile, tuple[Sequence[Sensor], frozenset[str]]] = {}
+    paths = data_files(setup.files)
+    for path in track(paths, "Reading", len(paths)):
+        try:
+            if markers := _describe_markers(path):
+                held.others.append(markers)
+            else:
+                file, sensors, missing = _load(path, setup)
+                loaded[file] = sensors, missing
+        except InputError as error:
+            table = error.table if isinstance(error, UnknownFormatError) else None
+            if table is not None and _is_numeric(table):
+                held.tables.append(table)
+            else:
+                held.failures.append(error)
+    if not (loaded or held.tables or held.others):
+        raise held.failures[0]
+    if loaded:
+        held.failures += [InputError(f"{t.path} is in no known format.") for t in held.tables]
+        held.tables.clear()
+    held.usable = [file.path for file in loaded] or [table.path for table in held.tables]
+    for source in list_sources(list(loaded)):
+        parts = tuple(loaded[file][0][index] for file, index in source.parts)
+        missing = frozenset().union(*(loaded[file][1] for file, _ in source.parts))
+        held.sensors.append(Found(source, parts, missing))
+    return held
+
+
+def _load(path: Path, setup: Setup) -> tuple[SensorFile, list[Sensor], frozenset[str]]:
+    missing: dict = {}
+    while True:
+        file = open_sensors(path, replace(setup, **missing))
+        try:
+            return file, file.load(range(len(file.names))), frozenset(missing)
+        except MissingSettingError as error:
+            if error.setting in missing:
+                raise
+            missing[error.setting] = _STAND_INS[error.setting]
+
+
+def _is_numeric(table: Table) -> bool:
+    return len(table) > 1 and sum(map(table.is_numeric, range(len(table.columns)))) >= 3
+
+
+def _describe_markers(path: Path) -> str | None:
+    if path.suffix.lower() not in (".c3d", ".trc") and b"PathFileType" not in read_bytes(path, 20):
+        return None
+    from limbdyn.io.trials import read_trial
+
+    trial = read_trial(path)
+    return (
+        f"{path.name}: motion capture, {len(trial.markers_m)} markers and "
+        f"{len(trial.angles_rad)} angles, {trial.rate_hz:g} Hz, "
+        f"{len(trial) / trial.rate_hz:.1f} s. It has no sensor orientations; "
+        "'limbdyn gait' analyses it."
+    )

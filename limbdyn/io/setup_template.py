@@ -1,0 +1,159 @@
+"""A setup file to edit: what is known stands as settings, and what is not as comments."""
+
+import os
+import zlib
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from limbdyn.io.column_guess import ColumnGuess
+from limbdyn.io.output import atomic_file, jsonable
+from limbdyn.io.setup import SETUP_VERSION, Setup, changed_settings
+from limbdyn.models.axes import SEGMENTS
+
+# An example and an explanation of each setting that may be left for the user.
+_OPEN: dict[str, tuple[Any, str]] = {
+    "height": (1.75, "metres"),
+    "mass": (70.0, "kilograms"),
+    "side": ("right", '"right" or "left"'),
+    "rate": (100, "Hz, as set on the sensors"),
+    "up": ("z", 'the vertical axis of the files\' world, "z" or "y"'),
+    "gyroscope_unit": ("deg/s", '"deg/s" or "rad/s"'),
+    "quaternion_order": ("wxyz", '"wxyz" (scalar first) or "xyzw"'),
+    "direction": ("sensor-to-world", 'the usual; or "world-to-sensor"'),
+    "euler_sequence": ("ZYX", "of the columns as listed; capitals turn with the sensor"),
+    "angle_unit": ("deg", '"deg" or "rad"'),
+    "time_unit": ("s", '"s", "ms", "us" or "ns"'),
+    "pose": ("n-pose", '"n-pose", "t-pose", "elbow-90", "zero" or "aligned"'),
+    "pose_time": ((0, 2), "when the pose is held, in seconds from the first sample"),
+    "forward": ("+z", "the torso sensor's axis that points ahead in the pose"),
+}
+_SEAL = "# 'limbdyn inspect' replaces this file only while it is unedited: "
+
+
+def template(
+    setup: Setup,
+    folder: Path,
+    *,
+    asked: Collection[str],
+    examples: Mapping[str, Any],
+    sensor_names: Sequence[str],
+    guess: ColumnGuess | None,
+) -> str:
+    """``setup`` for a file in ``folder``, with a commented line for each setting in ``asked``."""
+    given = jsonable(changed_settings(_relative(setup, folder)))
+    tables = {key: given.pop(key) for key in ("lengths", "table") if key in given}
+    sensors = given.pop("sensors", {})
+    files = given.pop("files", [])
+    lines = [
+        "# A limbdyn setup. Remove the # before each setting that applies and give it your value.",
+        "# Then run 'limbdyn torques' on this file. Paths are relative to it.",
+        _entry("version", SETUP_VERSION),
+        tomli_w.dumps({"files": files}),
+    ]
+    for key in _OPEN:
+        if key in given:
+            lines.append(_explained(key, given.pop(key)))
+        elif key in asked:
+            lines.append("# " + _explained(key, examples.get(key, _OPEN[key][0])))
+    lines += [_entry(key, value) for key, value in given.items()]
+    lines += _sensor_lines(sensors, sensor_names)
+    if tables:
+        lines += ["", tomli_w.dumps(tables)]
+    return "\n".join([*lines, *(_map_lines(guess) if guess else []), "", ""])
+
+
+def write_template(text: str, path: Path, inputs: Sequence[Path]) -> Path:
+    """Write beside ``path``, under the next free number, if that holds somebody's edits."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
+    while path.exists() and not (_is_unedited(path) and not any(map(path.samefile, inputs))):
+        path = next(numbered)
+    with atomic_file(path, inputs) as partial:
+        partial.write_bytes(_sealed(text.encode(errors="replace")))
+    return path
+
+
+def _sealed(body: bytes) -> bytes:
+    return body + f"{_SEAL}{zlib.crc32(body):08x}\n".encode()
+
+
+def _is_unedited(path: Path) -> bool:
+    content = path.read_bytes() if path.is_file() else b""
+    return content == _sealed(content.rpartition(_SEAL.encode())[0])
+
+
+def _relative(setup: Setup, folder: Path) -> Setup:
+    home = folder.resolve()
+
+    def near(paths: tuple[Path, ...]) -> tuple[Path, ...]:
+        # Only folders are resolved: a linked file's own name may be its device id.
+        whole = [path.parent.resolve() / path.name for path in paths]
+        return tuple(
+            Path(os.path.relpath(path, home)) if path.parts[:2] == home.parts[:2] else path
+            for path in whole
+        )
+
+    return replace(setup, files=near(setup.files), calibration_files=near(setup.calibration_files))
+
+
+def _entry(key: str, value: Any) -> str:
+    """One line of TOML, whatever characters a name holds."""
+    if isinstance(value, list | tuple):
+        return f"{key} = [{', '.join(_entry('a', item)[4:] for item in value)}]"
+    if isinstance(value, str):
+        value = "".join(c if c.isprintable() else " " for c in value)
+    return tomli_w.dumps({key: value}).strip()
+
+
+def _explained(key: str, value: Any) -> str:
+    return f"{_entry(key, value):<30}  # {_OPEN[key][1]}"
+
+
+def _sensor_lines(sensors: Mapping[str, str], names: Sequence[str]) -> list[str]:
+    return [
+        "",
+        "# Which sensor is on which segment. Leave out a segment that had none.",
+        *_listed("sensors", names),
+        "[sensors]",
+        *(_entry(s, sensors[s]) if s in sensors else f'# {s} = ""' for s in SEGMENTS),
+    ]
+
+
+def _listed(what: str, names: Sequence[str | int]) -> list[str]:
+    lines = [f"# The {what}:"] * bool(names)
+    for name in (_entry("a", name)[4:] for name in names):
+        if len(lines[-1]) + len(name) > 96:
+            lines.append("#  ")
+        lines[-1] += f" {name}"
+    return lines
+
+
+def _map_lines(guess: ColumnGuess) -> list[str]:
+    lines = [
+        "",
+        "# The column map. Check it: it was drafted from the first rows. Give columns by name, or",
+        "# by number from 1. Without a time column, give 'rate' above.",
+        *_listed("columns", guess.columns),
+        "[table]",
+        '# time = ""' if guess.time is None else _entry("time", guess.time),
+    ]
+    known = {key for keys in guess.sensors.values() for key in keys}
+    asked = ["euler_sequence", "angle_unit"] if "euler" in known else ["quaternion_order"]
+    for key in ("time_unit", *(key for key in asked if key not in known), "direction"):
+        lines.append("# " + _explained(key, _OPEN[key][0]))
+    for label, keys in guess.sensors.items():
+        if len(guess.sensors) > 1:
+            lines += ["", f"[table.sensors.{_entry('a', label)[4:]}]"]
+        lines += [_entry(key, value) for key, value in keys.items()]
+    if not guess.sensors:
+        lines += [
+            "# Name one of quaternion, matrix and euler, or acceleration and gyroscope:",
+            '# quaternion = ["", "", "", ""]',
+            '# acceleration = ["", "", ""]',
+            '# gyroscope = ["", "", ""]',
+        ]
+    return lines
