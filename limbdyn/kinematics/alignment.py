@@ -14,7 +14,7 @@ from limbdyn.kinematics.gaps import MAX_GAP_S, Grid, onto_grid
 from limbdyn.kinematics.recording import Recording
 from limbdyn.kinematics.sensor import Sensor
 from limbdyn.kinematics.synchrony import clock_shifts, common_grid
-from limbdyn.kinematics.vertical import reads_gravity, settle_up, upright
+from limbdyn.kinematics.vertical import reads_gravity, settle_up
 
 _DRIFT = (
     "No magnetometer ties the sensors' headings together, so they are tied at the calibration "
@@ -81,7 +81,7 @@ def place_orientations(
     """Repaired quaternions on a grid, the bridged rows, and notes timed from ``origin_s``."""
     if sensor.orientation is None:
         raise InputError(f"{sensor.name} has no orientations. Fuse its raw signals first.")
-    fixed = repair(sensor, upright(sensor.orientation, up))
+    fixed = repair(sensor, sensor.orientation, up)
     placed = onto_grid(
         fixed.time, fixed.orientation, sensor.rate_hz, grid, max_gap_s, fixed.breaks_s
     )

@@ -7,15 +7,13 @@ import numpy as np
 from limbdyn.arrays import Bools, Floats, true_runs
 from limbdyn.errors import InputError
 from limbdyn.kinematics import quaternion as quat
+from limbdyn.kinematics.jumps import find_jumps
 from limbdyn.kinematics.sensor import Sensor
+from limbdyn.kinematics.vertical import upright
 
-MIN_JUMP_RAD = np.radians(1.0)
-# A knock can be this abrupt, so a smaller jump must stand out far more to count.
-_KNOCK_RAD = np.radians(3.0)
-# Over lost packets or uneven steps the movement itself is uncertain by a few degrees.
-_MIN_JUMP_OVER_GAP_RAD = np.radians(10.0)
 _MIN_CATCH_UP_RAD = np.radians(0.05)
-_LONGEST_SPIKE = 3
+_PLACEHOLDER_RAD = np.radians(5.0)
+_LONGEST_HOLD = 5
 
 
 @dataclass(frozen=True)
@@ -33,8 +31,8 @@ class Repaired:
     notes: tuple[str, ...]
 
 
-def repair(sensor: Sensor, q: Floats) -> Repaired:
-    """Drop the rows of a sensor's upright quaternions that hold no measurement; take out jumps."""
+def repair(sensor: Sensor, q: Floats, up: str) -> Repaired:
+    """Drop the rows that hold no measurement, turn the world upright, and take out jumps."""
     time, name = sensor.time, sensor.name
     notes: list[str] = []
 
@@ -45,12 +43,13 @@ def repair(sensor: Sensor, q: Floats) -> Repaired:
         return time[~bad], np.asfortranarray(q[~bad])
 
     squares = quat.dot(q, q)
-    if not np.abs(squares - 1).max() < 2e-5:
+    if uneven := not np.abs(squares - 1).max() < 2e-5:
         time, q = without(_unusable(np.sqrt(squares), name, notes), "empty, zero or misshapen")
-        q = quat.normalise(q)
-    q = quat.continuous(q)
-    time, q = without(_stale(q), "stale, repeated")
-    spikes, turns, breaks = _find_jumps(time, q, sensor)
+    time, q = without(_placeholders(q), "placeholder (1, 0, 0, 0)")
+    q = quat.continuous(quat.normalise(q) if uneven else q)
+    time, q = without(_stale(q, time, notes), "stale, repeated")
+    q = upright(q, up)
+    spikes, turns, breaks = find_jumps(time, q, sensor)
     if turns:
         undo = np.zeros(len(q))
         undo[list(turns)] = list(turns.values())
@@ -80,101 +79,48 @@ def _unusable(norms: Floats, name: str, notes: list[str]) -> Bools:
     return ~(np.abs(norms / usual - 1) <= 0.15)
 
 
-def _stale(q: Floats) -> Bools:
-    """Rows where a logger repeated its last value, seen from the leap when it catches up."""
+def _placeholders(q: Floats) -> Bools:
+    """Runs of exactly (1, 0, 0, 0) amid other tilts: what loggers write while they have no data."""
+    found = np.zeros(len(q), bool)
+    for run in true_runs((q[:, 0] == 1) & (q[:, 1] == 0) & (q[:, 2] == 0) & (q[:, 3] == 0)):
+        beside = [(run.start - 1, run.start - 2), (run.stop, run.stop + 1)]
+        pairs = [(q[a], q[b]) for a, b in beside if 0 <= b < len(q)]
+        found[run] = bool(pairs) and all(
+            2 * np.hypot(a[1], a[2]) > _PLACEHOLDER_RAD + 3 * quat.angle(quat.between(a, b))
+            for a, b in pairs
+        )
+    return found
+
+
+def _stale(q: Floats, time: Floats, notes: list[str]) -> Bools:
+    """Rows where a logger repeated its last value in place of a lost packet."""
     stale = np.zeros(len(q), bool)
+    if np.all((q[1:] != q[:-1]).any(axis=1)):
+        return stale
     change = np.diff(q, axis=0)
     steps = 2 * np.sqrt(quat.dot(change, change))
-    if steps.all() or not steps.any():
+    if not steps.any():
         return stale
+    # A sensor at rest repeats itself too, if its noise is under the file's last digit.
     least = max(_MIN_CATCH_UP_RAD, 3 * steps[steps > 0].min())
-    leaps = (steps[:-2] == 0) & (steps[1:-1] > least) & (steps[1:-1] > 1.5 * steps[2:])
-    moved = np.flatnonzero(steps)
-    for end in np.flatnonzero(leaps) + 1:
-        if before := np.searchsorted(moved, end):
-            start = moved[before - 1]
-            # The two samples astride a turning point are equal too.
-            onward = end - start > 2 or change[start] @ change[end] > 0
-            stale[start + 2 : end + 1] = onward and steps[start] > steps[end] / (20 * (end - start))
+    sizes = np.abs(change[:100_000])
+    coarse = 40 * sizes.min(initial=1, where=sizes > 1e-12) if sizes.any() else least
+    for run in true_runs(steps == 0):
+        if not run.start:
+            continue
+        before, count = run.start - 1, run.stop - run.start
+        if run.stop >= len(steps) - 1:
+            lively = steps[max(0, before - 20) : run.start]
+            if time[-1] - time[run.start] > 0.5 and lively.min() > max(coarse, lively.max() / 50):
+                notes.append(
+                    f"the orientation stops changing {time[-1] - time[run.start]:.1f} s before "
+                    "the end. If the sensor failed there, later torques are wrong: cut the files."
+                )
+            continue
+        into, out = steps[before], steps[run.stop]
+        # The two samples astride a turning point are equal too.
+        turning = count == 1 and np.linalg.norm(change[before] + change[run.stop]) < 0.15 * into
+        catches_up = out > max(least, 1.5 * steps[run.stop + 1]) and into > out / (20 * (count + 1))
+        brief = count <= _LONGEST_HOLD and min(into, out) > coarse
+        stale[run.start + 1 : run.stop + 1] = (catches_up or brief) and not turning
     return stale
-
-
-def _find_jumps(
-    time: Floats, q: Floats, sensor: Sensor
-) -> tuple[Bools, dict[int, float], list[int]]:
-    """Spikes, heading jumps by row, and the rows after other jumps."""
-    spikes, turns, breaks = np.zeros(len(q), bool), {}, []
-    if len(q) < 12:
-        return spikes, {}, []
-    steps = np.diff(time)
-    surprise = _surprise(q, steps)
-    floor = max(MIN_JUMP_RAD, 10 * float(np.median(surprise[:: 1 + len(q) // 20_000])))
-    for first, last in _isolated_peaks(surprise, floor):
-        near = steps[first - 1 : last + 2] * sensor.rate_hz
-        size = surprise[first : last + 1].max()
-        over_gap = near[1:-1].max() > max(3.5, 0.12 * sensor.rate_hz)
-        doubtful = np.abs(near - 1).max() > 0.25 and size < _MIN_JUMP_OVER_GAP_RAD
-        if over_gap or doubtful or _gyroscope_felt(sensor, time[first], time[last + 1], size):
-            continue
-        spikes[first + 1 : last + 1] = True
-        jump, stride = _net_jump(time, q, first, last + 1)
-        angle = float(np.linalg.norm(jump))
-        if angle < max(floor, size / 3, _KNOCK_RAD * (last > first)):
-            continue
-        # A packet lost without trace also looks like a jump: one more stride of the movement.
-        mistimed = np.linalg.norm(np.abs(jump) - np.abs(stride)) < 0.5 * angle
-        if np.hypot(jump[0], jump[1]) < 0.25 * abs(jump[2]) and not mistimed:
-            turns[last + 1] = float(jump[2])
-        elif angle > _KNOCK_RAD or not mistimed:
-            breaks.append(last + 1)
-    return spikes, turns, breaks
-
-
-def _gyroscope_felt(sensor: Sensor, start_s: float, stop_s: float, size: float) -> bool:
-    """A real knock jolts the gyroscope as much as the orientation; a fault does not."""
-    if sensor.angular_velocity is None:
-        return False
-    first, last = np.searchsorted(sensor.time, [start_s, stop_s])
-    turns = sensor.angular_velocity[max(first - 1, 0) : last + 3] / sensor.rate_hz
-    return bool(np.any(np.linalg.norm(np.diff(turns, 2, axis=0), axis=1) > size))
-
-
-def _surprise(q: Floats, steps: Floats) -> Floats:
-    """How far each step's rotation is from what the steps on both sides suggest."""
-    squares = np.zeros(len(steps))
-    for component in q.T:
-        speed = np.diff(component) / steps
-        squares[1:-1] += np.diff(speed, 2) ** 2
-    return np.sqrt(squares) * steps
-
-
-def _isolated_peaks(surprise: Floats, floor: float) -> list[tuple[int, int]]:
-    """The first and last step of each brief surprise amid smooth movement."""
-    peaks: list[tuple[int, int]] = []
-    for run in true_runs(surprise > floor):
-        top = run.start + int(surprise[run].argmax())
-        low = max(top - _LONGEST_SPIKE, 0)
-        core = low + np.flatnonzero(surprise[low : top + _LONGEST_SPIKE + 1] > 0.6 * surprise[top])
-        first, last = int(core[0]), int(core[-1])
-        if first < 2 or last > len(surprise) - 3 or (peaks and first <= peaks[-1][1]):
-            continue
-        around = np.concatenate([surprise[max(first - 8, 0) : first - 1], surprise[last + 2 :][:7]])
-        beside = max(surprise[first - 2], surprise[last + 2])
-        contrast = 8 if surprise[top] > _KNOCK_RAD else 25
-        if beside < surprise[top] / 4 and np.median(around) < surprise[top] / contrast:
-            peaks.append((first, last))
-    return peaks
-
-
-def _net_jump(time: Floats, q: Floats, before: int, after: int) -> tuple[Floats, Floats]:
-    """World-frame rotation vectors: from the expected orientation to the found, and one step."""
-    rows = np.array([before - 2, before - 1, after, after + 1])
-    spans = time[rows + 1] - time[rows]
-    # Rates in the sensor's own frame are the same on both sides of a jump of the world.
-    rates = quat.to_rotation_vector(quat.between(q[rows], q[rows + 1])) / spans[:, None]
-    span = time[after] - time[before]
-    middles = (time[rows] + spans / 2 - time[before]) / span - 0.5
-    rate = np.linalg.lstsq(np.vander(middles, 3), rates)[0][-1]
-    expected = quat.multiply(q[before], quat.from_rotation_vector(rate * span))
-    jump = quat.to_rotation_vector(quat.multiply(q[after], quat.conjugate(expected)))
-    return jump, quat.rotate(q[before], rate * span / (after - before))

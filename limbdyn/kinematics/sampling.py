@@ -22,7 +22,10 @@ class EvenTimes:
 
 def usual_rate(time: Floats) -> float:
     """The rate of an unevenly sampled signal, rounded to three digits."""
-    return float(f"{1 / _usual_step(np.diff(time)):.3g}")
+    step = (time[-1] - time[0]) / (len(time) - 1)
+    if np.ptp(time - step * np.arange(len(time))) > 0.99 * step:
+        step = _usual_step(np.diff(time))
+    return float(f"{1 / step:.3g}")
 
 
 def exact_times(stamps: Floats) -> EvenTimes | None:
@@ -52,13 +55,24 @@ def even_times(stamps: Floats, probe: Floats) -> EvenTimes | None:
         return by_row
     if exact and steps.all():
         return counted
-    # With half the packets lost, the usual step is two.
-    short = float(np.percentile(steps, 10))
-    if 0.3 * step < short < 0.6 * step:
-        halved = _fit(stamps, np.maximum(np.rint(steps / short), 1), pauses, 0.002 * step)
-        if halved.scatter_s <= 0.002 * step and steps.all():
-            return halved
+    if steps.all() and (fits := _other_steps(stamps, step, rounding, pauses)):
+        return min(fits, key=lambda fit: _roughness(fit.time, probe))
     return _despite_jitter(stamps, probe, [counted, by_row])
+
+
+def _other_steps(stamps: Floats, step: float, rounding: float, pauses: Bools) -> list[EvenTimes]:
+    """The exact fits with a step other than the commonest."""
+    steps = np.diff(stamps)
+    trials = []
+    # With half the packets lost, the commonest step is two.
+    if 0.3 * step < (short := float(np.percentile(steps, 10))) < 0.6 * step:
+        trials.append((short, 0.002 * step))
+    # Coarse stamps split the true step in two: 60 Hz shows as 0.01 and 0.02 s.
+    single = steps[steps < short + 1.5 * rounding]
+    if rounding > 0.25 * step and single.size:
+        trials.append((float(single.mean()), 1.2 * rounding))
+    fits = [_fit(stamps, np.maximum(np.rint(steps / s), 1), pauses, limit) for s, limit in trials]
+    return [fit for fit, (_, limit) in zip(fits, trials, strict=True) if fit.scatter_s <= limit]
 
 
 def backlog(stamps: Floats) -> Bools:
