@@ -23,3 +23,7 @@ def read_trial(path: PathLike, options: TrialOptions | None = None) -> GaitTrial
     if re.search(r"^endheader", head, re.I | re.M):
         return read_storage(path, options)
     return read_trial_table(path, options)
+
+
+def as_trial(source: GaitTrial | PathLike, options: TrialOptions | None = None) -> GaitTrial:
+    return source if isinstance(source, GaitTrial) else read_trial(source, options)

@@ -67,6 +67,16 @@ class GroupTests:
     wilcoxon_p: float
 
 
+@dataclass(frozen=True)
+class Group:
+    """The paper's Table 2: each subject's M in two conditions."""
+
+    subjects: tuple[str, ...]
+    before_m: Floats
+    after_m: Floats
+    tests: GroupTests
+
+
 def group_tests(before_m: Floats, after_m: Floats) -> GroupTests:
     """Two-sided tests on one M for each subject and condition."""
     from scipy import stats
@@ -102,6 +112,7 @@ class TremorSimulation:
     """``m`` is (9 amplitudes, 12 frequencies); its first row repeats the case without tremor."""
 
     m: Floats
+    stride_s: float
     base_fit_error_percent: float
 
     @property
@@ -120,6 +131,12 @@ class TremorSimulation:
         ideal = self.ideal_change_percent
         return 100 * (self.change_percent - ideal) / np.where(ideal == 0, 1, np.abs(ideal))
 
+    @property
+    def cv_percent(self) -> Floats:
+        """Table 1(d), read as the change's coefficient of variation over the frequencies."""
+        spread = percent_change(self.m[1:, None], self.m).std(axis=2, ddof=1)
+        return 100 * spread / np.maximum(np.abs(self.change_percent), 1e-12)
+
 
 def simulate_tremor(
     cycle_rad: Floats, stride_s: float, degree: int = DEGREE, stance: float = STANCE
@@ -130,4 +147,4 @@ def simulate_tremor(
         raise InputError("The simulation takes one cycle and its duration in seconds.")
     waves = np.sin(2 * np.pi * FREQUENCIES_HZ[:, None] * stride_s * PHASE) * (stance >= PHASE)
     m = [ravs(base.angle_rad + size * waves, degree).m for size in np.radians(AMPLITUDES_DEG)]
-    return TremorSimulation(np.array(m), float(base.fit_error_percent[0]))
+    return TremorSimulation(np.array(m), stride_s, float(base.fit_error_percent[0]))

@@ -10,13 +10,21 @@ from limbdyn.errors import InputError
 from limbdyn.kinematics.gait_trial import SIDES, GaitTrial, listing
 from limbdyn.kinematics.marker_names import is_knee_flexion, split_side
 from limbdyn.kinematics.trial_events import knee_from_markers, side_strides, strides_from_angle
-from limbdyn.kinematics.trial_strides import Strides, fill_short_gaps, is_seen, skewness
+from limbdyn.kinematics.trial_strides import (
+    STRIDE_LIMITS_S,
+    Strides,
+    fill_short_gaps,
+    is_seen,
+    skewness,
+)
 from limbdyn.metrics import ravs as core
 from limbdyn.metrics.ravs import RavsCycles
 
 # A spline across a longer gap would smooth away part of a tremor's period.
 LONGEST_FILLED_S = 0.025
 NOTABLY_ABSORBED = 0.25
+# Unfiltered healthy knees leave 0.07 to 0.5% of their range; under this there is no tremor to see.
+SMOOTH_M = 0.0005
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,16 @@ class AngleRavs:
         return float(self.cycles.m.mean())
 
     @property
+    def residual_rad(self) -> float:
+        """The mean absolute residual: M before it is divided by the range."""
+        return float(self.cycles.mean_residual_rad.mean())
+
+    @property
+    def typical(self) -> int:
+        """The cycle whose M is the median."""
+        return int(np.argsort(self.cycles.m)[(len(self.strides) - 1) // 2])
+
+    @property
     def stride_s(self) -> float:
         return float(self.strides.duration_s.mean())
 
@@ -72,6 +90,7 @@ class TrialRavs:
     """``angles`` is keyed ``left_knee`` and ``right_knee``, or by the label of another angle."""
 
     name: str
+    rate_hz: float
     angles: dict[str, AngleRavs]
     warnings: tuple[str, ...]
 
@@ -83,20 +102,20 @@ def trial_ravs(trial: GaitTrial, settings: RavsSettings | None = None) -> TrialR
     measured, warnings, failures = {}, list(trial.warnings), []
     for key, (label, raw) in chosen.items():
         angle = fill_short_gaps(raw, trial.rate_hz, LONGEST_FILLED_S)
-        side = split_side(key)[0]
+        side = split_side(key)[0] or settings.side
         strides = _strides(trial, side, label, angle, settings)
         if not len(strides):
             failures.append(_no_cycle(label, strides))
             continue
         result = _measure(trial, side, label, angle, strides, settings, key.endswith("knee"))
         measured[key] = result
-        warnings += _doubts(result, trial, settings)
+        warnings += [f"{key}: {doubt}" for doubt in _doubts(result, settings)]
     if not measured:
-        raise InputError(
-            f"{trial.name}: {' '.join(failures)} If the file is exactly one cycle, give "
-            "--one-cycle."
-        )
-    return TrialRavs(trial.name, measured, (*warnings, *failures))
+        short = len(trial) / trial.rate_hz < 3 and not settings.one_cycle
+        hint = " If the file is exactly one cycle, give --one-cycle." if short else ""
+        raise InputError(f"{trial.name}: {' '.join(failures)}{hint}")
+    warnings += _trial_doubts(trial, measured)
+    return TrialRavs(trial.name, trial.rate_hz, measured, (*warnings, *failures))
 
 
 def _no_cycle(label: str, strides: Strides) -> str:
@@ -146,6 +165,13 @@ def _strides(
 ) -> Strides:
     seen = is_seen(angle)
     if settings.one_cycle:
+        duration_s = (len(trial) - 1) / trial.rate_hz
+        if duration_s > STRIDE_LIMITS_S[1] or abs(angle[-1] - angle[0]) > 0.3 * np.ptp(angle):
+            raise InputError(
+                f"{trial.name} is not one gait cycle: it lasts {duration_s:.3g} s, and {label} "
+                f"goes from {np.degrees(angle[0]):.0f}° to {np.degrees(angle[-1]):.0f}°. Leave "
+                "out --one-cycle, or check --rate."
+            )
         return Strides(trial.time[:1], trial.time[-1:], "the whole file").within(trial.time, seen)
     strides = side_strides(trial, side, seen, detect=settings.detect_events)
     if strides is not None and (len(strides) or strides.gapped):
@@ -185,24 +211,44 @@ def _measure(
     return AngleRavs(label, strides, cycles, stance, frequency_hz)
 
 
-def _doubts(result: AngleRavs, trial: GaitTrial, settings: RavsSettings) -> list[str]:
-    label, doubts = result.label, []
-    if label not in trial.angles_rad:
-        doubts.append(
-            f"{label}: the knee angle was computed from these three markers, so their wobble on "
-            "the skin counts as tremor."
-        )
+def _doubts(result: AngleRavs, settings: RavsSettings) -> list[str]:
+    doubts, m = [], result.cycles.m
     if result.strides.left_out():
-        doubts.append(f"{label}: cycles left out: {result.strides.left_out()}.")
-    if result.absorbed_share > NOTABLY_ABSORBED:
-        found = "the tremor is at" if settings.tremor_hz else "the residual is strongest near"
+        doubts.append(f"cycles left out: {result.strides.left_out()}.")
+    smooth = np.median(m) < SMOOTH_M
+    if smooth:
         doubts.append(
-            f"{label}: {found} {result.frequency_hz:g} Hz, where the polynomial absorbs about "
-            f"{result.absorbed_share:.0%} of a tremor. M understates a tremor this slow."
+            "the angle is smoother than unfiltered walking. If it was low-pass filtered before "
+            "export, as is usual at 6 Hz, any tremor went with the noise."
+        )
+    if result.absorbed_share > NOTABLY_ABSORBED and (settings.tremor_hz or not smooth):
+        found, verdict = (
+            ("the tremor is at", "M understates it")
+            if settings.tremor_hz
+            else ("the residual is strongest near", "If this is tremor, M understates it")
+        )
+        doubts.append(
+            f"{found} {result.frequency_hz:g} Hz, where the polynomial absorbs about "
+            f"{result.absorbed_share:.0%} of a tremor. {verdict}."
+        )
+    if m.mean() > 1.25 * np.median(m):
+        doubts.append(
+            f"a few cycles raise the mean M to {m.mean() / np.median(m):.1f} times the median. "
+            f"Look for a marker fault in the one from {result.strides.start_s[m.argmax()]:.2f} s."
+        )
+    return doubts
+
+
+def _trial_doubts(trial: GaitTrial, measured: dict[str, AngleRavs]) -> list[str]:
+    doubts = []
+    if computed := [one.label for one in measured.values() if one.label not in trial.angles_rad]:
+        doubts.append(
+            f"The knee angle was computed from markers ({', '.join(computed)}), so their wobble "
+            "on the skin counts as tremor."
         )
     if trial.rate_hz < 45:
         doubts.append(
-            f"{label}: at {trial.rate_hz:.3g} Hz, tremor over {trial.rate_hz / 3:.0f} Hz is "
-            "recorded poorly or not at all."
+            f"At {trial.rate_hz:.3g} Hz, tremor over {trial.rate_hz / 3:.0f} Hz is recorded poorly "
+            "or not at all."
         )
     return doubts

@@ -67,6 +67,14 @@ class MarkerCurves:
     drift_m: Floats
 
     @property
+    def drift_rms_m(self) -> Floats:
+        return np.nanstd(self.drift_m, axis=0)
+
+    @property
+    def drift_range_m(self) -> Floats:
+        return np.nanmax(self.drift_m, axis=0) - np.nanmin(self.drift_m, axis=0)
+
+    @property
     def mean_curve_change_percent(self) -> float:
         """How far the mean curve's shape moved, against its size (both RMS about the centre)."""
         before, after = (c.mean_m - c.mean_m.mean(axis=0) for c in (self.before, self.after))

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn.arrays import Floats
+from limbdyn.arrays import Floats, Ints
 from limbdyn.kinematics.gait_trial import GaitTrial
 from limbdyn.kinematics.worn import WornSensor
-from limbdyn.metrics.classification import train_classifier
+from limbdyn.metrics import svm
+from limbdyn.metrics.classification import Classifier
 from limbdyn.metrics.cycle_variability import CycleVariability, gait_variability
 from limbdyn.metrics.entrainment import cue_entrainment
 from limbdyn.metrics.ravs import percent_change
@@ -98,30 +99,30 @@ def _rhythm() -> list[Check]:
     ]
 
 
-def _cohort(people: int, seed: int) -> tuple[Floats, list[str]]:
-    """CV and alpha as measured on walkers who scatter about their class's values."""
-    rng, labels = np.random.default_rng(seed), list(_CLASSES) * people
+def _cohort(people: int, seed: int) -> tuple[Floats, Ints]:
+    """CV and alpha as measured on walkers who scatter about their class, and that class."""
+    rng = np.random.default_rng(seed)
     rhythms = [
         _rhythm_of(128, cv * rng.lognormal(0, 0.08), alpha, int(rng.integers(2**31)))
-        for cv, alpha in map(_CLASSES.__getitem__, labels)
+        for cv, alpha in list(_CLASSES.values()) * people
     ]
-    return np.array([(rhythm.cv_percent, rhythm.alpha) for rhythm in rhythms]), labels
+    level = np.tile(np.arange(len(_CLASSES)), people)
+    return np.array([(rhythm.cv_percent, rhythm.alpha) for rhythm in rhythms]), level
 
 
 def _classifier() -> list[Check]:
-    training = train_classifier(*_cohort(8, seed=0), list(_CLASSES))
-    features, labels = _cohort(20, seed=1)
-    right = np.mean(np.array(training.classifier.predict(features)) == labels)
-    nested = min(stage.nested.balanced_accuracy for stage in training.stages)
-    return [
-        Check(
-            "Classifier: class of 60 new walkers",
-            100 * float(right),
-            85,
-            at_least=True,
-            note=f"Chance is 33%; nested balanced accuracy on 24 others was {nested:.0%}",
-        )
-    ]
+    """Tuned as in the paper. New walkers take the place of nested cross-validation, for speed."""
+    features, level = _cohort(6, seed=0)
+    stages = []
+    for k in range(len(_CLASSES) - 1):
+        x, y = features[level >= k], level[level >= k] > k
+        i, j = svm.best_cell(svm.error_rate(svm.leave_one_out(x, y), y, False))
+        stages.append(svm.fit_svm(x, y, float(svm.GRID[i]), float(svm.GRID[j])))
+    classifier = Classifier(("cv_percent", "alpha"), tuple(_CLASSES), tuple(stages))
+    features, level = _cohort(20, seed=1)
+    right = np.mean(np.array(list(_CLASSES))[level] == classifier.predict(features))
+    note = "Trained on 18 others, in three classes of CV and alpha; chance is 33%"
+    return [Check("Classifier: 60 new walkers", 100 * float(right), 85, at_least=True, note=note)]
 
 
 def _treadmill() -> list[Check]:

@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from limbdyn.cli._common import INPUT_FILE, announce, output_options
+from limbdyn.cli.gait._trial_options import take_reading, trial_options
+
+
+@click.command("treadmill", short_help="Marker curves without the drift on the belt (Tanabe).")
+@click.argument("file", type=INPUT_FILE)
+@click.option(
+    "--marker", "markers", multiple=True, metavar="NAME", help="Draw these. [default: each ankle]"
+)
+@click.option(
+    "--method",
+    type=click.Choice(["adaptive", "paper"]),
+    default="adaptive",
+    show_default=True,
+    help="Both mirror and filter; adaptive first takes out the mean stride, to spare the ends.",
+)
+@click.option(
+    "--cutoff",
+    default=1 / 3,
+    show_default="1/3",
+    help="Drift is what is slower than this share of the stride frequency.",
+)
+@click.option("--up", metavar="AXIS", help="x, y, z, -x, -y or -z. [default: from the markers]")
+@trial_options
+@output_options("limbdyn-treadmill")
+def command(file: Path, out: Path, report: bool, **options: Any) -> None:
+    """Remove a walker's slow wandering on a treadmill, and draw each marker's closed curve.
+
+    FILE is C3D, TRC, .sto or a table of marker positions, with six strides or more.
+    """
+    from limbdyn.metrics.treadmill import TreadmillSettings
+    from limbdyn.workflows.treadmill import analyse_treadmill, save_treadmill
+
+    reading = take_reading(options)
+    analysis = analyse_treadmill(file, settings=TreadmillSettings(**options), reading=reading)
+    save_treadmill(analysis, out, report)
+    announce(analysis.findings, analysis.warnings, out)
