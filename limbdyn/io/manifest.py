@@ -1,0 +1,199 @@
+"""A manifest: a table with one row a trial, which names its files, its options and its labels."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from limbdyn.errors import InputError
+from limbdyn.io import cells
+from limbdyn.io.options import Given, Option, split_cell
+from limbdyn.io.output import PathLike
+from limbdyn.io.setup_file import locate
+from limbdyn.io.tables import Table, read_table
+from limbdyn.io.text import shown
+
+FILES = Option("file", ("files", "path", "file_name", "file_path"), "path", repeated=True)
+_SUBJECT = tuple(
+    name + ending for name in ("subject", "participant", "patient") for ending in ("", "_id")
+)
+_CONDITION = ("condition", "group")
+
+
+@dataclass(frozen=True)
+class Row:
+    """``cells`` holds every column's text, and ``given`` the options that the row sets."""
+
+    line: int
+    cells: dict[str, str]
+    files: str
+    given: Given
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """``options`` maps a column to the option that it sets. The other columns are labels."""
+
+    path: Path
+    rows: tuple[Row, ...]
+    options: dict[str, str]
+    file_column: str
+    subject_column: str | None
+    condition_column: str | None
+    warnings: tuple[str, ...]
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.rows[0].cells)
+
+    def column(self, name: str) -> str:
+        for column in self.columns:
+            if cells.key(column) == cells.key(name):
+                return column
+        listing = ", ".join(map(shown, self.columns))
+        raise InputError(f"{self.path} has no column {shown(name)}. Its columns are {listing}.")
+
+    def locate(self, row: Row) -> tuple[list[Path], Given]:
+        """A row's files and options, with every path found from the manifest's folder."""
+        if not row.files:
+            raise InputError(f"Column {shown(self.file_column)} is empty. Name a file there.")
+        given = {
+            option: list(map(str, self._paths(values))) if option.kind == "path" else values
+            for option, values in row.given.items()
+        }
+        whole = (self.path.parent / row.files[:250]).is_file()
+        return self._paths([row.files] if whole else split_cell(FILES, row.files)), given
+
+    def _paths(self, names: Sequence[str]) -> list[Path]:
+        found = []
+        for name in names:
+            try:
+                folder = self.path.parent / name.replace("\\", "/")
+                found += [folder] if folder.is_dir() else locate(Path(name), self.path)
+            except (OSError, ValueError) as error:
+                raise InputError(
+                    f"There is no file {shown(name, 200)}. Give paths from the manifest's folder."
+                ) from error
+        return found
+
+
+def read_manifest(path: PathLike, options: Sequence[Option] = (), analysis: str = "") -> Manifest:
+    """Read a manifest for an analysis with these options.
+
+    A column such as ``rhythm_file`` takes the place of ``file`` for the analysis that it names.
+    """
+    table = read_table(path)
+    own = (f"{analysis} file", f"{analysis.rpartition(' ')[2]} file")
+    file_column = table.find(*own, FILES.name, *FILES.aliases, "setup")
+    if file_column is None:
+        raise InputError(
+            f"{path} needs a column 'file', with each trial's recording. {table.listing()}"
+        )
+    if not len(table):
+        raise InputError(f"{path} has no rows. Add one for each trial.")
+    texts = {column: table.text(column) for column in table.columns}
+    subject, condition = table.find(*_SUBJECT), table.find(*_CONDITION)
+    others = [column for column in table.columns if column not in (file_column, subject, condition)]
+    found = {column: _option_of(column, options, table) for column in others}
+    settings = {column: match for column, match in found.items() if match is not None}
+    _refuse_repeats(settings, table)
+    values = {column: _values(table, column, *match) for column, match in settings.items()}
+    rows = []
+    for index in range(len(table)):
+        given: Given = {}
+        for column, (option, _) in settings.items():
+            if values[column][index]:
+                given.setdefault(option, []).extend(values[column][index])
+        row = {column: texts[column][index] for column in table.columns}
+        rows.append(Row(table.line(index), row, row[file_column], given))
+    labels = [column for column, match in found.items() if match is None]
+    return Manifest(
+        Path(path).absolute(),
+        tuple(rows),
+        {column: f"--{option.name}" for column, (option, _) in settings.items()},
+        file_column,
+        subject,
+        condition,
+        (*table.warnings, *_near_misses(labels, options)),
+    )
+
+
+def _option_of(column: str, options: Sequence[Option], table: Table) -> tuple[Option, str] | None:
+    """The option that a column sets, and the key if the column is like ``sensor.hand``."""
+    name, unit = cells.split_unit(column)[0].lstrip("-"), table.unit(column)
+    for option in options:
+        if option.answers_to(name):
+            return _in_unit(option, unit, column, table), ""
+    for option in options:
+        if option.kind == "number" and cells.key(name) == cells.key(option.name + option.unit):
+            return option, ""
+        if option.keyed and (match := re.fullmatch(rf"{option.name}[._: ]+(.+)", name, re.I)):
+            return _in_unit(option, unit, column, table), match[1]
+    return None
+
+
+def _in_unit(option: Option, unit: str, column: str, table: Table) -> Option:
+    short = len(option.unit) <= 3 and option.unit.isalpha() and option.unit != "N"
+    if unit and short and cells.key(unit.replace("°", "deg")) != cells.key(option.unit):
+        raise InputError(
+            f"{table.path}: column {shown(column)} is in {unit}, but --{option.name} takes "
+            f"{option.unit.lower()}. Convert it, or rename the column to keep it as a label."
+        )
+    return option
+
+
+def _refuse_repeats(settings: dict[str, tuple[Option, str]], table: Table) -> None:
+    seen: dict[tuple[Option, str], str] = {}
+    for column, match in settings.items():
+        if seen.setdefault(match, column) != column:
+            raise InputError(
+                f"{table.path}: columns {shown(seen[match])} and {shown(column)} both set "
+                f"--{match[0].name}. Keep one."
+            )
+
+
+def _values(table: Table, column: str, option: Option, part: str) -> list[list[str]]:
+    """Each row's values. One that makes no sense stays as written, to fail its own row."""
+    # "none" is a value of several options.
+    texts = ["" if cells.is_missing(t) and t.lower() != "none" else t for t in table.text(column)]
+    if option.kind == "number" or (part and option.unit in ("M", "KG")):
+        texts = [
+            text if number is None else repr(number).removesuffix(".0")
+            for text, number in zip(texts, loose_numbers(table, column), strict=True)
+        ]
+    if part:
+        return [[f"{part}={text}"] if text else [] for text in texts]
+    return [split_cell(option, text) if text else [] for text in texts]
+
+
+def loose_numbers(table: Table, column: str) -> list[float | None]:
+    """A column's numbers, with None for each cell that is not clearly one."""
+    try:
+        numbers = table.numbers(column).tolist()
+    except InputError:
+        tidy = cells.tidy_numbers(table.strings(column))
+        mark = cells.decimal_mark(tidy)
+        other = "." if mark == "," else ","
+        numbers = [
+            None if text is None or other in text else number
+            for text, number in zip(tidy, cells.parse_numbers(tidy, mark or "."), strict=True)
+        ]
+    return [number if number == number else None for number in numbers]
+
+
+def _near_misses(labels: Sequence[str], options: Sequence[Option]) -> list[str]:
+    """A misspelt option would silently leave every row at the shared value."""
+    names = {cells.key(option.name): option.name for option in options}
+    notes = []
+    for label in labels:
+        stem, _, ending = label.replace(" ", "_").rpartition("_")
+        word = cells.key(stem if stem and cells.is_unit(ending) else cells.split_unit(label)[0])
+        word = "mass" if word in ("weight", "bodymass", "bodyweight") else word
+        if close := difflib.get_close_matches(word, names, n=1, cutoff=0.82):
+            name = names[close[0]]
+            notes.append(
+                f"Column {shown(label)} is only a label. To set --{name} with it, call it "
+                f"{name!r} and use that option's unit."
+            )
+    return notes

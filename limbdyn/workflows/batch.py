@@ -1,0 +1,200 @@
+"""One analysis over every row of a manifest: one table, and conditions compared."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from limbdyn.io.manifest import Manifest, read_manifest
+from limbdyn.io.options import as_words, given_in_python
+from limbdyn.io.output import PathLike, results_folder
+from limbdyn.io.tidy import label_column, measure_table, measures, write_both
+from limbdyn.metrics.cohort import SIGNIFICANT, Cohort, Contrast
+from limbdyn.progress import step
+from limbdyn.workflows.batch_design import Design, compare_cohort, few, label_rows
+from limbdyn.workflows.batch_rows import Analysis, Trial, plan_trials
+from limbdyn.workflows.resume import Outcome, open_store
+from limbdyn.workflows.workers import check_workers
+
+_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class RowResult:
+    """``line`` is the row's in the manifest, and ``command`` runs that row alone."""
+
+    line: int
+    files: str
+    command: str
+    folder: Path | None
+    reused: bool
+    error: str
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """``table`` has a row for each of ``rows``, in the manifest's order."""
+
+    analysis: str
+    manifest: Manifest
+    rows: tuple[RowResult, ...]
+    table: pl.DataFrame
+    cohort: Cohort
+    notes: tuple[str, ...]
+
+    @property
+    def failures(self) -> list[RowResult]:
+        return [row for row in self.rows if row.folder is None]
+
+    @property
+    def findings(self) -> list[str]:
+        failed, reused = len(self.failures), sum(row.reused for row in self.rows)
+        ran = len(self.rows) - failed - reused
+        count = f"Rows: {ran} analysed, {reused} already up to date, {failed} failed."
+        if self.manifest.options:
+            count += f" Columns that set options: {', '.join(self.manifest.options)}."
+        return [count, *_differences(self.cohort)]
+
+    @property
+    def warnings(self) -> list[str]:
+        failures = [f"Line {row.line} ({row.files}) failed: {row.error}" for row in self.failures]
+        if len(failures) > _SHOWN:
+            failures[_SHOWN:] = [f"{len(failures) - _SHOWN} more rows failed: see results.csv."]
+        warned = sum(bool(row.warnings) for row in self.rows)
+        own = f"{warned} of {len(self.rows)} rows have warnings of their own: see results.csv."
+        return [*failures, *self.notes, *[own] * bool(warned)]
+
+
+def analyse_manifest(
+    analysis: Analysis,
+    path: PathLike,
+    out: PathLike,
+    options: Mapping[str, Any],
+    design: Design,
+    *,
+    report: bool = True,
+    trial_reports: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    redo: bool = False,
+) -> Batch:
+    """See :func:`limbdyn.cli.batch.run_batch`, which finds the ``analysis`` by its name."""
+    check_workers(workers, scheduler)
+    shared = given_in_python(analysis.options(), options)
+    analysis.check(shared)
+    manifest = read_manifest(path, analysis.options(), analysis.name)
+    labels = label_rows(manifest, design)
+    trials = plan_trials(analysis, manifest, shared, trial_reports)
+    with open_store(out, f"batch {analysis.name}", "trials") as store:
+        store.refuse_inputs([manifest.path, *(file for trial in trials for file in trial.inputs)])
+        done = store.run(list({t.name: t for t in trials}.values()), workers, scheduler, redo)
+        with step("Comparing"):
+            rows, numbers = _gather(manifest, trials, done)
+            analysed = sum(row.folder is not None for row in rows)
+            cohort, notes = compare_cohort(numbers, analysed, labels, design, analysis.name)
+            notes = [*manifest.warnings, *_repeats(rows), *labels.warnings, *notes]
+            table = _table(manifest, rows, numbers, store.root)
+            batch = Batch(analysis.name, manifest, rows, table, cohort, tuple(notes))
+            settings = {"options": as_words(shared), "columns": manifest.options, **asdict(design)}
+            _save(batch, settings, store.root, report)
+    return batch
+
+
+def _gather(
+    manifest: Manifest, trials: Sequence[Trial], done: Mapping[str, Outcome]
+) -> tuple[tuple[RowResult, ...], dict[str, pl.Series]]:
+    rows, numbers = [], []
+    for row, trial in zip(manifest.rows, trials, strict=True):
+        outcome = done[trial.name]
+        summary = outcome.summary()
+        notes = tuple(summary.get("warnings", ()))
+        rows.append(RowResult(row.line, row.files, trial.command, **vars(outcome), warnings=notes))
+        numbers.append(measures(summary))
+    return tuple(rows), measure_table(numbers)
+
+
+def _repeats(rows: Sequence[RowResult]) -> list[str]:
+    counts = Counter(row.command for row in rows if row.command)
+    lines = [str(row.line) for row in rows if counts[row.command] > 1]
+    return [f"Lines {few(lines)} repeat another row's files and options. Is that meant?"] * bool(
+        lines
+    )
+
+
+def _table(
+    manifest: Manifest, rows: Sequence[RowResult], numbers: Mapping[str, pl.Series], root: Path
+) -> pl.DataFrame:
+    texts: dict[str, list[Any]] = {
+        "status": ["failed" if row.folder is None else "ok" for row in rows],
+        "error": [row.error or None for row in rows],
+        "warnings": [" | ".join(row.warnings) or None for row in rows],
+        "folder": [row.folder and row.folder.relative_to(root).as_posix() for row in rows],
+    }
+    own = {name: pl.Series(values, dtype=pl.String) for name, values in texts.items()} | {**numbers}
+    names = (manifest.subject_column, manifest.condition_column, manifest.file_column)
+    labels = {
+        f"manifest.{column}" if column in own else column: label_column(
+            [row.cells[column] for row in manifest.rows], as_text=column in names
+        )
+        for column in manifest.columns
+    }
+    return pl.DataFrame(labels | own)
+
+
+def _differences(cohort: Cohort) -> list[str]:
+    if not cohort.contrasts:
+        return ["No conditions are compared: that needs results under two or more."]
+    found = cohort.significant
+    return [
+        f"{len(found)} of {len(cohort.contrasts)} comparisons have p < {SIGNIFICANT:g} after "
+        "Holm's adjustment.",
+        *(
+            f"{c.measure}: median {c.median_first:.3g} in {c.first!r} and {c.median_second:.3g} in "
+            f"{c.second!r} ({_sample(c)}, adjusted p = {c.p_holm:.2g})."
+            for c in found[:_SHOWN]
+        ),
+    ]
+
+
+def _sample(c: Contrast) -> str:
+    return f"{c.n_first} subjects, paired" if c.paired else f"{c.n_first} and {c.n_second} subjects"
+
+
+def _save(batch: Batch, settings: dict[str, Any], out: Path, report: bool) -> None:
+    manifest, contrasts = batch.manifest, batch.cohort.contrasts
+    with results_folder(out, [manifest.path]) as folder:
+        write_both(folder, "results", batch.table)
+        if contrasts:
+            names = [field.name for field in fields(Contrast)]
+            folder.table("comparisons.csv", {n: [getattr(c, n) for c in contrasts] for n in names})
+        if report:
+            from limbdyn.report.cohort import cohort_report
+
+            page = cohort_report(
+                batch.analysis,
+                batch.cohort,
+                manifest,
+                settings["options"],
+                [(row.line, row.files, row.error) for row in batch.failures],
+                [(row.line, row.files, text) for row in batch.rows for text in row.warnings],
+                batch.findings,
+                batch.warnings,
+            )
+            folder.text("report.html", page.html())
+        results = {
+            "findings": batch.findings,
+            "rows": len(batch.rows),
+            "reused": sum(row.reused for row in batch.rows),
+            "failed": len(batch.failures),
+            "failures": [
+                {name: getattr(row, name) for name in ("line", "files", "error", "command")}
+                for row in batch.failures
+            ],
+            "comparisons": contrasts,
+            "overall_tests": batch.cohort.overall,
+        }
+        folder.summary(f"batch {batch.analysis}", settings, batch.warnings, results)

@@ -1,0 +1,143 @@
+"""One recording's estimated signals and events, in files named as the truth's, against it."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from limbdyn.arrays import Floats
+from limbdyn.errors import InputError
+from limbdyn.io.tables import Table, read_table
+from limbdyn.kinematics.filters import tremor_band
+from limbdyn.validation.agreement import EventScore, SeriesScore, score_events, score_series
+
+EVENTS = "contacts.csv"
+IN_BAND = "torques_in_band"
+# An estimate's file, and where its truth may be: under a synthetic arm trial, or under a walk.
+TRUTH_FILES = {
+    "angles.csv": ("truth/angles.csv", "angles.csv"),
+    **{
+        f"{name}.csv": (f"truth/{name}.csv",)
+        for name in ("torques", "moments", "tremor_angles", "tremor_torques", "tremor")
+    },
+    "drift.csv": ("truth.csv",),
+    "knee_tremor.csv": ("truth.csv",),
+    EVENTS: (EVENTS,),
+}
+Columns = dict[str, Floats]
+Scores = list[tuple[str, str, SeriesScore | EventScore]]
+
+
+@dataclass(frozen=True)
+class Rules:
+    band_hz: tuple[float, float]
+    tolerance_s: float
+
+
+def true_files(name: str, recording: Path) -> list[Path]:
+    folders = (recording, recording / "arm", recording / "gait")
+    paths = (folder / place for folder in folders for place in TRUTH_FILES[name])
+    return [path for path in paths if path.is_file()]
+
+
+def score_file(path: Path, recording: Path, rules: Rules) -> Scores:
+    """The quantity, column and score of each column that the truth has too."""
+    table, names = read_table(path), []
+    for file in true_files(path.name, recording):
+        truth = _read_truth(file)
+        names += [name for name in truth if name != "time"]
+        own = {name: table.find(name, any_unit=True) for name in truth if name != "time"}
+        if found := {name: table.numbers(column) for name, column in own.items() if column}:
+            return _score_columns(path.stem, table, found, truth, rules)
+    wanted = (
+        f"Name columns as in {', '.join(names[:15])}." if names else "It has none of that kind."
+    )
+    raise InputError(f"{path} shares no column with the recording's truth. {wanted}")
+
+
+def _read_truth(path: Path) -> Columns:
+    try:
+        table = pl.read_csv(path, infer_schema=False, glob=False).cast(pl.Float64)
+    except pl.exceptions.PolarsError as error:
+        raise InputError(f"{path} is damaged. Run 'limbdyn synth' again to repair it.") from error
+    return {column.name: column.to_numpy() for column in table}
+
+
+def _score_columns(
+    quantity: str, table: Table, found: Columns, truth: Columns, rules: Rules
+) -> Scores:
+    if "time" not in truth:
+        return [(quantity, n, score_events(found[n], truth[n], rules.tolerance_s)) for n in found]
+    values, true = (np.column_stack([columns[n] for n in found]) for columns in (found, truth))
+    time = truth["time"]
+    at = _times(table, time)
+    if (placed := _on_samples(values, at, time)) is None:
+        return [(quantity, n, _between_samples(found[n], at, truth[n], time)) for n in found]
+    versions = {quantity: (placed, true)}
+    if quantity == "torques":
+        versions[IN_BAND] = _in_band(placed, true, 1 / _step(time), rules.band_hz)
+    return [
+        (version, name, score_series(estimate[:, i], reference[:, i]))
+        for version, (estimate, reference) in versions.items()
+        for i, name in enumerate(found)
+    ]
+
+
+def _step(time: Floats) -> float:
+    return float((time[-1] - time[0]) / (len(time) - 1))
+
+
+def _times(table: Table, true_time: Floats) -> Floats:
+    if (column := table.find("time", "time_s", "t", any_unit=True)) is None:
+        if len(table) != len(true_time):
+            raise InputError(
+                f"{table.path} has {len(table)} rows and the recording {len(true_time)}. Add a "
+                "column 'time', in seconds."
+            )
+        return true_time
+    time, slack = table.numbers(column), _step(true_time)
+    inside = (time >= true_time[0] - slack) & (time <= true_time[-1] + slack)
+    if len(time) < 2 or not inside.all() or not (np.diff(time) > 0).all():
+        raise InputError(
+            f"{table.path}: time must rise, in seconds, within the recording's 0 to "
+            f"{true_time[-1]:g}. Is it another recording's estimate?"
+        )
+    return time
+
+
+def _on_samples(values: Floats, at: Floats, time: Floats) -> Floats | None:
+    """The values at the truth's samples, if that is where they stand and at the same rate."""
+    places = (at - time[0]) / _step(time)
+    rows = np.rint(places).astype(int)
+    # Times that were rounded to milliseconds are still the samples' own.
+    slack = min(0.25, 0.00051 / _step(time))
+    if np.abs(places - rows).max() > slack or np.median(np.diff(rows)) != 1:
+        return None
+    placed, inside = np.full((len(time), values.shape[1]), np.nan), (rows >= 0) & (rows < len(time))
+    placed[rows[inside]] = values[inside]
+    return placed
+
+
+def _between_samples(values: Floats, at: Floats, true: Floats, time: Floats) -> SeriesScore:
+    """For windows or another rate. The truth is smooth, so it is the one to interpolate."""
+    from scipy.interpolate import make_interp_spline
+
+    if not np.isfinite(true).all():
+        return score_series(true, true * np.nan)
+    score = score_series(values, make_interp_spline(time, true, k=5)(at))
+    share = min(1.0, len(at) * float(np.median(np.diff(at))) / (len(time) * _step(time)))
+    return replace(score, coverage_percent=score.coverage_percent * share)
+
+
+def _in_band(
+    found: Floats, true: Floats, rate_hz: float, band_hz: tuple[float, float]
+) -> tuple[Floats, Floats]:
+    """Gravity's torque hides the tremor's. The error is filtered, so a gap's edges add none."""
+    band, error = tremor_band(true, rate_hz, band_hz), found - true
+    # A gap in any column is one in all, so columns with the same gaps are filtered together.
+    gaps = [np.isnan(column).tobytes() for column in error.T]
+    for pattern in set(gaps):
+        alike = [own == pattern for own in gaps]
+        error[:, alike] = tremor_band(error[:, alike], rate_hz, band_hz)
+    return band + error, band
