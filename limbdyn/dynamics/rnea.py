@@ -53,7 +53,8 @@ class _Tree:
         self._model.gravity.linear = np.array([0.0, 0.0, -GRAVITY])
         self._q: list[int] = []
         self._v: list[int] = []
-        parent, origin = 0, np.zeros(3)
+        parent = 0
+        origin: Floats = np.zeros(3)
         for segment in model.segments:
             kind = pin.JointModelSpherical if parent else pin.JointModelFreeFlyer
             *proximal, distal = (

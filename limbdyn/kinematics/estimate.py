@@ -116,7 +116,8 @@ def _spline(angles: Floats, rate_hz: float) -> Floats:
 
 def _by_segment(noise: Noise, moving: list[str]) -> Noise:
     """Spread the sensors' noise over all five segments: a locked one shares its parent's."""
-    source, rows = -1, []
+    source = -1
+    rows: list[int] = []
     for segment in SEGMENTS:
         source = moving.index(segment) if segment in moving else source
         rows += [-1] * 3 if source < 0 else range(3 * source, 3 * source + 3)

@@ -95,7 +95,7 @@ def motion_from_angles(
         all_accelerations.append(acceleration)
     return Motion(
         rate_hz,
-        np.isfinite(angles).all(axis=1),
+        np.isfinite(angles.sum(axis=1)),
         segment_orientations(angles),
         all_velocities,
         all_accelerations,

@@ -15,12 +15,12 @@ _CONTEXT_S = 5.0
 _MEMORY_S = 0.6
 _MAX_ORDER = 100
 # From barely any, which suits clean data, to enough to calm any fit.
-_RIDGES = (1e-15, 1e-12, 1e-9, 1e-6, 1e-3, 1.0)
+_RIDGES = (1e-15, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3, 1.0)
 
 
 @dataclass(frozen=True)
 class Extended:
-    """A (groups, channels, time) signal with predictions on both sides. The signal is not copied."""
+    """A (groups, channels, time) signal, not copied, with predictions on both sides."""
 
     before: Floats
     groups: list[Floats]
@@ -55,7 +55,7 @@ def _predict(past: Floats, order: int, count: int) -> Floats:
     # Fitting backward as well as forward keeps the poles near or inside the unit circle.
     gram = gram + gram[:, ::-1, ::-1]
     gram /= np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-300
-    bound = 4 * np.abs(past).max(axis=(1, 2))
+    size = np.abs(past).max(axis=(1, 2))
     future = np.zeros((*past.shape[:2], count))
     todo = np.arange(len(past))
     for ridge in _RIDGES:
@@ -63,15 +63,22 @@ def _predict(past: Floats, order: int, count: int) -> Floats:
             gram[todo, :-1, :-1] + ridge * np.eye(order), gram[todo, :-1, -1:]
         )
         attempt = _run(past[todo, :, -order:], weights, count)
-        # Only the near future must be right; the rest is squashed smoothly into bounds.
-        calm = np.abs(attempt[..., :order]).max(axis=(1, 2)) <= bound[todo]
-        calm &= np.abs(attempt).max(axis=(1, 2)) <= 10 * bound[todo]
-        scale = bound[todo[calm], None, None] + 1e-300
-        future[todo[calm]] = attempt[calm] / (1 + (attempt[calm] / scale) ** 16) ** (1 / 16)
+        # Only the near future must be right. What strays later is faded out, without a kink.
+        calm = np.abs(attempt[..., :order]).max(axis=(1, 2)) <= 4 * size[todo]
+        calm &= np.abs(attempt[..., : 2 * order]).max(axis=(1, 2)) <= 20 * size[todo]
+        future[todo[calm]] = _faded(attempt[calm], size[todo[calm]], past.shape[-1])
         todo = todo[~calm]
         if not todo.size:
             break
     return future + level
+
+
+def _faded(future: Floats, size: Floats, context: int) -> Floats:
+    """Fade to zero once the energy exceeds that of ``context`` samples of the given size."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        relative = future / (size[:, None, None] + 1e-300)
+        strayed = np.cumsum((relative**2).mean(axis=1, keepdims=True), axis=-1) / context
+        return np.nan_to_num(future / (1 + strayed**4))
 
 
 def _run(state: Floats, weights: Floats, count: int) -> Floats:

@@ -12,7 +12,7 @@ from limbdyn.models.axes import AXES, JOINT_NAMES, SEGMENTS, label, segment_of
 from limbdyn.report.drawing import BLUE, GREY, ORANGE, RED, new_figure, picture, plot_series
 
 _SHADING = (
-    "Where present, yellow marks samples at which the shoulder's axes are ill-defined, and grey "
+    "Where present, lilac marks samples at which the shoulder's axes are ill-defined, and grey "
     "marks gaps."
 )
 
@@ -26,7 +26,7 @@ def axis_grid(result: TorqueResult, unit: str, draw: Callable[[Axes, int], None]
         locked = ", locked" if segment_of(axis) in result.locked else ""
         axes.set_title(label(axis, result.model.side) + locked, fontsize=9)
         if segment_of(axis) == "upper_arm":
-            _shade(axes, result, result.ill_defined, "#fbeec1")
+            _shade(axes, result, result.ill_defined, "#efdff3")
         _shade(axes, result, ~result.valid, "#e2e6ea")
         axes.margins(x=0)
         axes.ticklabel_format(axis="y", useOffset=False)

@@ -1,6 +1,7 @@
 """The report of a torque estimate."""
 
 from collections.abc import Sequence
+from os.path import commonprefix
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from limbdyn.report.page import Report, Section, Table
 from limbdyn.report.stick_figure import posture_picture
 
 _METHODS = {
-    "adaptive": "Rotations were smoothed according to the recording's own noise, then differentiated.",
+    "adaptive": "Rotations were smoothed to suit the recording's noise, then differentiated.",
     "paper": "Joint angles were differentiated by cubic splines, as in Ketteringham et al. 2014.",
 }
 
@@ -26,7 +27,8 @@ def torque_report(
     tremor_sections: Sequence[Section],
 ) -> Report:
     model = result.model
-    source = "".join(file_names[:1]) + (" and others" if len(file_names) > 1 else "")
+    source = file_names[0] if len(file_names) == 1 else commonprefix(list(file_names))
+    source += "…" if source and len(file_names) > 1 else ""
     facts = [
         f"{model.side.capitalize()} arm",
         f"{model.height_m:g} m, {model.mass_kg:g} kg",
@@ -71,7 +73,7 @@ def _method(result: TorqueResult) -> str:
     calibration = (
         "The orientations were taken as the segments' own."
         if window is None
-        else f"Calibration used the {result.calibration.pose} from {window[0]:g} to {window[1]:g} s."
+        else f"Calibration: {result.calibration.pose}, from {window[0]:g} to {window[1]:g} s."
     )
     base = "was fixed" if result.base is None else "moved to fit the measured accelerations"
     return (

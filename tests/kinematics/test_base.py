@@ -1,0 +1,65 @@
+from dataclasses import replace
+
+import numpy as np
+import pinocchio as pin
+import pytest
+
+from limbdyn.dynamics.inverse import estimate_torques
+from limbdyn.errors import InputError
+from limbdyn.models.axes import SEGMENTS
+from limbdyn.models.chain import pinocchio_chain
+from tests.motions import percent, sines
+
+
+def carried(trial, swing_ms2):
+    """The recording and true torques when the base sways, with sensors off the bones' axes."""
+    time = np.arange(len(trial.q))[:, None] / trial.rate_hz
+    base = swing_ms2 * np.sin(2 * np.pi * time * [0.9, 1.8, 2.1])
+    chain = pinocchio_chain(trial.model)
+    data = chain.createData()
+    mounts = [pin.SE3(np.eye(3), p) for p in np.random.default_rng(2).uniform(-0.04, 0.04, (5, 3))]
+    torques, readings = [], []
+    for *state, push in zip(trial.q, trial.v, trial.a, base, strict=True):
+        chain.gravity.linear = np.array([0, 0, -9.81]) - push
+        torques.append(pin.rnea(chain, data, *state).copy())
+        pin.forwardKinematics(chain, data, *state)
+        readings.append(
+            [
+                pin.classicAcceleration(data.v[joint], data.a[joint], mount)
+                - data.oMi[joint].rotation.T @ chain.gravity.linear
+                for joint, mount in zip(range(3, 16, 3), mounts, strict=True)
+            ]
+        )
+    accelerations = dict(zip(SEGMENTS, np.swapaxes(readings, 0, 1), strict=True))
+    return replace(trial.recording(), accelerations=accelerations), np.array(torques)
+
+
+@pytest.mark.parametrize("swing_ms2", [0.0, 2.0])
+def test_the_base_moves_as_the_accelerometers_say(swing_ms2):
+    trial = sines(duration_s=10)
+    recording, truth = carried(trial, swing_ms2)
+    result = estimate_torques(recording, trial.model)
+    assert percent(result.torques, truth).max() < 1
+    assert all(fit.mismatch_ms2 < 0.01 * fit.measured_ms2 for fit in result.base.sensors.values())
+    fixed = estimate_torques(recording, trial.model, base="fixed")
+    assert (percent(fixed.torques, truth).max() > 10) == (swing_ms2 > 0)
+
+
+def test_accelerations_in_g_are_not_used():
+    trial = sines(duration_s=4)
+    recording, _ = carried(trial, 0.0)
+    in_g = {segment: a / 9.81 for segment, a in recording.accelerations.items()}
+    recording = replace(recording, accelerations=in_g)
+    result = estimate_torques(recording, trial.model)
+    assert result.base is None
+    assert any("m/s²" in warning for warning in result.warnings)
+    with pytest.raises(InputError, match="m/s²"):
+        estimate_torques(recording, trial.model, base="measured")
+
+
+def test_a_shaking_torso_on_a_fixed_base_is_doubted_and_can_be_held():
+    trial = sines(duration_s=6, tremor_deg=0.3 * (np.arange(15) < 3))
+    free = estimate_torques(trial.recording(), trial.model)
+    held = estimate_torques(trial.recording(), trial.model, hold_torso=True)
+    assert any("--hold-torso" in warning for warning in free.warnings)
+    assert np.ptp(held.angles[:, :3], axis=0).max() < 1e-9
