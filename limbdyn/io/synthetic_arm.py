@@ -11,6 +11,7 @@ import polars as pl
 from limbdyn.arrays import Floats
 from limbdyn.io.output import ResultsFolder, jsonable
 from limbdyn.io.setup import Setup, setup_text
+from limbdyn.kinematics.filters import PAPER_BAND_HZ, tremor_band
 from limbdyn.models.axes import AXES, SEGMENTS
 from limbdyn.validation.settings import require_choice
 from limbdyn.validation.synthetic_arm import SyntheticArm
@@ -67,6 +68,7 @@ def _setup(trial: SyntheticArm, subject: Setup, file_format: str, names: list[st
         pose_time=trial.pose_time_s,
         heading=trial.heading_deg,
         base="fixed",
+        band=trial.band_hz,
     )
 
 
@@ -110,13 +112,15 @@ def _write_xsens(folder: ResultsFolder, trial: SyntheticArm, prefix: str) -> lis
 
 
 def _write_truth(folder: ResultsFolder, trial: SyntheticArm, prefix: str) -> None:
-    truth = trial.truth
+    truth, band_hz = trial.truth, trial.band_hz or PAPER_BAND_HZ
     moments = (f"{segment}_{axis}" for segment in SEGMENTS for axis in "xyz")
     tables = {
         "angles": _by_axis(np.degrees(truth.angles)),
         "tremor_angles": _by_axis(np.degrees(truth.tremor_angles)),
         "torques": _by_axis(truth.torques),
-        "tremor_torques": _by_axis(truth.tremor_torques),
+        # A file that `torques` also writes means the same here, so that the two can be compared.
+        "tremor_torques": _by_axis(tremor_band(truth.torques, truth.rate_hz, band_hz)),
+        "unfiltered_tremor_torques": _by_axis(truth.tremor_torques),
         "moments": dict(zip(moments, truth.moments.reshape(-1, len(AXES)).T, strict=True)),
         "tremor": {
             "frequency_hz": truth.tremor_frequency_hz,
@@ -130,6 +134,7 @@ def _write_truth(folder: ResultsFolder, trial: SyntheticArm, prefix: str) -> Non
     document = {
         "format_version": TRUTH_VERSION,
         **trial_settings(trial),
+        "band_hz": band_hz,
         "segments": trial.model.segments,
         "sensor_to_segment_wxyz": {s: x.mounting for s, x in trial.signals.items()},
     }

@@ -8,7 +8,6 @@ import numpy as np
 from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
 from limbdyn.models.arm import ArmModel
-from limbdyn.models.axes import AXES
 from limbdyn.models.chain import pinocchio_chain
 from limbdyn.models.impedance import Impedance, passive_impedance
 from limbdyn.validation.curves import Curve, keyframes
@@ -46,7 +45,7 @@ def drive_arm(
     from limbdyn.dynamics.forward import simulate
 
     model, path, rate_hz = calm.model, calm.angles, calm.rate_hz
-    if np.degrees(np.abs(path[:, AXES.index("YUA")]).max()) > 90 - _NEAREST_TO_HANGING_DEG:
+    if calm.hanging(_NEAREST_TO_HANGING_DEG).any():
         raise InputError(
             "A torque-driven arm has no true angles while it hangs. Choose another --task or "
             "--pose, or --drive motion."

@@ -66,4 +66,6 @@ def estimate_trial(trial: SyntheticArm, method: str = "adaptive") -> TorqueResul
         window_s=trial.pose_time_s,
         heading_rad=heading,
     )
-    return estimate_torques(trial.recording, trial.model, calibration=calibration, method=method)
+    return estimate_torques(
+        trial.recording, trial.model, calibration=calibration, method=method, band_hz=trial.band_hz
+    )

@@ -179,5 +179,6 @@ def _received(count: int, sensors: Sensors, rng: np.random.Generator) -> Bools:
     runs = rng.geometric([1 / kept_run, 1 / sensors.loss_run], (count // 2 + 1, 2))
     switches = np.cumsum(np.minimum(runs, count))
     received = np.searchsorted(switches, np.arange(count), side="right") % 2 == 0
-    received[-1] = True  # So that the files and the truth span the same time.
+    # No loss at the end, so that the files and the truth span the same time.
+    received[np.flatnonzero(received)[-1] :] = True
     return received

@@ -9,6 +9,7 @@ import numpy as np
 from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
 from limbdyn.kinematics.alignment import align
+from limbdyn.kinematics.filters import PAPER_BAND_HZ
 from limbdyn.kinematics.recording import MAX_RATE_HZ, MIN_RATE_HZ, Recording
 from limbdyn.kinematics.sensor import Sensor
 from limbdyn.models.arm import ArmModel, arm_model
@@ -21,7 +22,7 @@ from limbdyn.validation.sensors import Sensors, SensorSignals, sense
 from limbdyn.validation.settings import require_range, require_whole
 from limbdyn.validation.tasks import Task
 from limbdyn.validation.tremors import Tremor
-from limbdyn.validation.truth import ArmTruth
+from limbdyn.validation.truth import ArmTruth, principal_angles
 
 __all__ = ["Muscles", "Sensors", "SyntheticArm", "Task", "Tremor", "synthesise_arm"]
 
@@ -55,6 +56,12 @@ class SyntheticArm:
         """The direction faced, as ``--heading`` takes it, if no torso sensor can show it."""
         shown = self.sensors.pose is None or "torso" in self.signals
         return None if shown else 90 + self.sensors.heading_deg
+
+    @property
+    def band_hz(self) -> tuple[float, float] | None:
+        """The tremor band to ask for, if the rate is too low for the default one."""
+        (low, high), rate_hz = PAPER_BAND_HZ, self.truth.rate_hz
+        return None if high < rate_hz / 2 else (low, 0.4 * rate_hz)
 
     @cached_property
     def recording(self) -> Recording:
@@ -122,6 +129,7 @@ def synthesise_arm(
     if tremor is not None:
         tremor, warnings = tremors.resolve(tremor, plan, rate_hz)
         truth = _shaken(truth, tremor, tremors.oscillate(tremor, plan, time, shaking), muscles)
+    truth = principal_angles(truth)
 
     slipped = keyframes(time, plan.state_times, [s is not None for s in plan.states]).value
     signals = {

@@ -29,14 +29,14 @@ POSES: dict[str, dict[str, float]] = {
     "elbow-90": {"YUA": 90},
 }
 _POSTURES: dict[str, dict[str, float]] = {
-    "lap": {"YSh": 3, "ZUA": 30, "YUA": 62, "XUA": -6, "ZLA": -10, "YLA": -45, "XHa": -10},
+    "lap": {"YSh": 3, "ZUA": 30, "YUA": 55, "XUA": -6, "ZLA": -10, "YLA": -45, "XHa": -10},
     "outstretched": {"ZSh": 6, "ZUA": 75, "YUA": 10, "XUA": 40, "ZLA": -78, "YLA": -40, "XHa": 5},
     "pointing": {"ZTs": 4, "ZSh": 10, "ZUA": 78, "YUA": 12, "XUA": 40, "ZLA": -68, "YLA": -30},
     "nose": {"ZSh": 5, "YSh": -4, "ZUA": 60, "YUA": 35, "XUA": 55, "ZLA": 42, "YLA": 15,
              "XHa": -30},
     "far cup": {"XTs": -8, "ZTs": 7, "ZSh": 12, "ZUA": 68, "YUA": 25, "XUA": 35, "ZLA": -62,
                 "YLA": -20, "ZHa": -8, "XHa": 15},
-    "near cup": {"ZUA": 35, "YUA": 58, "XUA": 8, "ZLA": 5, "YLA": -30, "ZHa": -4, "XHa": 12},
+    "near cup": {"ZUA": 35, "YUA": 52, "XUA": 8, "ZLA": 5, "YLA": -30, "ZHa": -4, "XHa": 12},
     "swing back": {"ZTs": -3, "ZUA": 70, "YUA": 112, "XUA": 70, "ZLA": -75, "XHa": -5},
     "swing forward": {"ZTs": 3, "ZUA": 80, "YUA": 60, "XUA": 75, "ZLA": -55, "XHa": 5},
 }  # fmt: skip

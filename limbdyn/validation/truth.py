@@ -1,17 +1,19 @@
 """What the arm really did, from exact joint states. It shares no code with the estimator's path."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from limbdyn.arrays import Floats
+from limbdyn.arrays import Bools, Floats
 from limbdyn.kinematics import quaternion as quat
 from limbdyn.kinematics.joints import joint_positions, segment_orientations
 from limbdyn.models.arm import ArmModel
-from limbdyn.models.axes import AXES, AXIS_ORDER, SEGMENTS
+from limbdyn.models.axes import AXES, AXIS_ORDER, SEGMENTS, axis_index
 from limbdyn.models.chain import pinocchio_chain
 from limbdyn.validation.curves import Curve
+
+_SWING, _DROP, _TWIST = map(axis_index, ("ZUA", "YUA", "XUA"))
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,10 @@ class ArmTruth:
     def tremor_angles(self) -> Floats:
         return self.motion.value - self.voluntary.value
 
+    def hanging(self, within_deg: float) -> Bools:
+        """Where the upper arm is this near the singular pose, along the trunk's axis."""
+        return np.abs(np.cos(self.angles[:, _DROP])) < np.sin(np.radians(within_deg))
+
     @cached_property
     def torques(self) -> Floats:
         return exact_torques(self.model, self.motion)
@@ -72,6 +78,23 @@ class ArmTruth:
     @cached_property
     def fingertip(self) -> Floats:
         return joint_positions(self.model, segment_orientations(self.angles))[:, -1]
+
+
+def principal_angles(truth: ArmTruth) -> ArmTruth:
+    """The same motion with YUA within ±90°, as estimates give it.
+
+    Every orientation has two sets of angles, and YUA's torque has opposite signs in them.
+    """
+    beyond = np.abs(truth.angles[:, _DROP]) > np.pi / 2
+    if not beyond.any():
+        return truth
+    sign, shift = np.ones(truth.angles.shape), np.zeros(truth.angles.shape)
+    sign[beyond, _DROP] = -1
+    for column, direction in ((_SWING, -1), (_DROP, 1), (_TWIST, -1)):
+        shift[beyond, column] = direction * np.copysign(np.pi, truth.angles[beyond, column])
+    return replace(
+        truth, motion=truth.motion * sign + shift, voluntary=truth.voluntary * sign + shift
+    )
 
 
 def exact_torques(model: ArmModel, motion: Curve) -> Floats:

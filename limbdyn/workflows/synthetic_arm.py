@@ -6,15 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from limbdyn.dynamics.rnea import FADE_WITHIN_RAD
 from limbdyn.errors import InputError
 from limbdyn.io.output import PathLike, results_folder
 from limbdyn.io.setup import Setup
 from limbdyn.io.synthetic_arm import trial_settings, write_trial
 from limbdyn.models.arm import ArmModel, Segment, arm_model
-from limbdyn.models.axes import AXES
+from limbdyn.models.axes import AXES, SEGMENTS
 from limbdyn.progress import step
 from limbdyn.validation.scoring import rms
 from limbdyn.validation.synthetic_arm import SyntheticArm
+
+# A driven arm with no drive still strays by rounding.
+_LEAST_TREMOR_DEG = 1e-6
 
 
 def save_synthetic_arm(
@@ -60,9 +64,16 @@ def describe_trial(trial: SyntheticArm) -> list[str]:
     ]
     if trial.sensors.pose is not None:
         lines.append(f"It starts with a calibration pose ({trial.sensors.pose}).")
-    if tremor is None:
-        return [*lines, "There is no tremor."]
+    if missing := [segment for segment in SEGMENTS if segment not in trial.signals]:
+        lines.append(
+            f"No sensor on: {', '.join(missing)}. Those joints move in the truth, and an analysis "
+            "will lock them."
+        )
+    if truth.hanging(np.degrees(FADE_WITHIN_RAD)).any():
+        lines.append("While the arm hangs, compare moments and not the shoulder's axes.")
     angles, torques = np.degrees(rms(truth.tremor_angles)), rms(truth.tremor_torques)
+    if tremor is None or angles.max() < _LEAST_TREMOR_DEG:
+        return [*lines, "There is no tremor."]
     return [
         *lines,
         f"{tremor.kind.capitalize()} tremor at {truth.tremor_frequency_hz.mean():.1f} Hz, largest "
