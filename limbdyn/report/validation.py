@@ -29,7 +29,13 @@ def validation_report(result: Validation, verdict: str, misses: Sequence[str]) -
 
 def _section(group: GroupResult) -> Section:
     rows = [
-        (c.name, c.figure_text, c.limit_text, "pass" if c.passed else "MISS", c.note)
+        (
+            c.name,
+            _whole(c.figure_text),
+            _whole(c.limit_text),
+            "pass" if c.passed else "MISS",
+            c.note,
+        )
         for c in group.checks
     ]
     blocks: list[str | Table | Picture] = [
@@ -39,6 +45,10 @@ def _section(group: GroupResult) -> Section:
     if plots := [plot for check in group.checks for plot in check.plots]:
         blocks.append(_curves(plots))
     return Section(group.title, blocks)
+
+
+def _whole(text: str) -> str:
+    return text.replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def _share_of_limit(check: Check) -> float:

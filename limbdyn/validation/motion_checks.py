@@ -12,7 +12,7 @@ from limbdyn.models.impedance import passive_impedance
 from limbdyn.validation.checks import Check, Plot
 from limbdyn.validation.curves import keyframes
 from limbdyn.validation.scoring import error_percent, estimate_trial, rms, score_torques, true_band
-from limbdyn.validation.synthetic_arm import Sensors, Task, Tremor, synthesise_arm
+from limbdyn.validation.synthetic_arm import Sensors, Task, synthesise_arm
 
 RATE_HZ = 50.0
 _NET_PERCENT, _BAND_PERCENT, _SINGULAR_PERCENT = 1.0, 0.5, 2.0
@@ -25,7 +25,6 @@ def clean_checks() -> list[Check]:
     return [
         *(check for side in _SIDES for check in _clean(side)),
         _calibrated(),
-        _fast_tremor(),
         *map(_singular, _SIDES),
     ]
 
@@ -80,18 +79,11 @@ def _calibrated() -> Check:
     return _worst_axis("Net torque, sensors strapped on askew", errors, _NET_PERCENT, [])
 
 
-def _fast_tremor() -> Check:
-    tremor = Tremor(kind="essential", frequency_hz=12, amplitude_deg=1)
-    trial = synthesise_arm(task="posture", tremor=tremor, rate_hz=RATE_HZ, duration_s=10)
-    errors = score_torques(estimate_trial(trial), trial.truth).net_percent
-    return _worst_axis("Net torque, 12 Hz tremor", errors, _NET_PERCENT, [])
-
-
 def _singular(side: Side) -> Check:
     model, task = arm_model(1.75, 70.0, side), Task(kind="swing", speed=1.5)
     truth = (trial := synthesise_arm(model, task=task, tremor="essential", rate_hz=RATE_HZ)).truth
     result = estimate_trial(trial)
-    hanging = np.abs(np.cos(truth.angles[:, axis_index("YUA")])) < np.sin(np.radians(15))
+    hanging = truth.hanging(15)
     wrong, true = (
         np.linalg.norm(m, axis=-1) for m in (result.moments - truth.moments, truth.moments)
     )

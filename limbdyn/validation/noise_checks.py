@@ -5,18 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limbdyn.arrays import Bools
+from limbdyn.arrays import Bools, Floats
 from limbdyn.dynamics.result import TorqueResult
-from limbdyn.models.axes import axis_index, label
+from limbdyn.kinematics.filters import tremor_band
+from limbdyn.models.axes import ARM_AXES, axis_index, label
 from limbdyn.validation.checks import Check, Plot
 from limbdyn.validation.motion_checks import RATE_HZ
-from limbdyn.validation.scoring import estimate_trial, score_torques
-from limbdyn.validation.synthetic_arm import Sensors, Tremor, synthesise_arm
+from limbdyn.validation.scoring import estimate_trial, rms, score_torques
+from limbdyn.validation.synthetic_arm import Sensors, Task, Tremor, synthesise_arm
 from limbdyn.validation.truth import ArmTruth
 
 # The net torque error allowed on the median axis, in percent, by noise in degrees.
 _NET_PERCENT = {0.01: 5.0, 0.05: 8.0}
 _SHARE_OF_PAPER = 0.5
+# The error allowed in the size of a 12 Hz tremor, likewise.
+_SIZE_PERCENT = {0.0: 1.0, 0.05: 5.0}
+# The axes that shake. On the trunk's, the tremor's torque can truly be less than the noise's.
+_SHAKEN = [axis_index(axis) for axis in ARM_AXES]
 
 
 @dataclass(frozen=True)
@@ -27,22 +32,36 @@ class Comparison:
     ours: TorqueResult
     paper: TorqueResult
 
-    def medians(self, rows: Bools | None = None) -> tuple[float, float, float, float]:
-        """On the median axis: net and tremor-band error of the default, then of the paper's."""
+    def errors(self, rows: Bools | None = None) -> Floats:
+        """(4, 15) percent: net and tremor-band error of the default, then of the paper's method."""
         scores = [score_torques(result, self.truth, rows) for result in (self.ours, self.paper)]
-        a, b, c, d = (np.median(e) for s in scores for e in (s.net_percent, s.tremor_band_percent))
-        return float(a), float(b), float(c), float(d)
+        return np.array([e for s in scores for e in (s.net_percent, s.tremor_band_percent)])
+
+    def size_errors(self) -> Floats:
+        """(2, 7) percent by which each method scales the tremor's torque up, on its own axes."""
+        middle = self.truth.tremor_frequency_hz.mean()
+        band_hz = middle / 1.5, middle * 1.5
+        true, *found = (
+            tremor_band(source.torques[:, _SHAKEN], self.truth.rate_hz, band_hz)
+            for source in (self.truth, self.ours, self.paper)
+        )
+        return 100 * ((np.array(found) * true).sum(axis=1) / (true**2).sum(axis=0) - 1)
 
 
 def compare_methods(
-    tremor: Tremor,
+    frequency_hz: float,
     sensors: Sensors,
     *,
+    amplitude_deg: float | None = None,
+    bursts_s: tuple[float, float] | None = None,
     duration_s: float = 20.0,
     rate_hz: float = RATE_HZ,
     seed: int = 0,
 ) -> Comparison:
-    """Both methods on a finger-to-nose trial."""
+    """Both methods on a finger-to-nose trial with essential tremor."""
+    tremor = Tremor(
+        kind="essential", frequency_hz=frequency_hz, amplitude_deg=amplitude_deg, bursts_s=bursts_s
+    )
     trial = synthesise_arm(
         task="finger-to-nose",
         tremor=tremor,
@@ -58,51 +77,73 @@ def noise_checks() -> list[Check]:
     checks = []
     for noise, limit in _NET_PERCENT.items():
         sensors, name = Sensors(noise_deg=noise), f"{noise:g}° noise"
-        steady = [compare_methods(_tremor(hz), sensors, seed=hz) for hz in (5, 6, 7)]
+        steady = [compare_methods(hz, sensors, seed=hz) for hz in (5, 6, 7)]
+        bursts = compare_methods(6, sensors, bursts_s=(3, 5), duration_s=40)
         time = steady[0].truth.time
-        bursts = compare_methods(_tremor(6, (3.0, 5.0)), sensors, duration_s=40)
+        # One second holds too few cycles to judge alone, so the six ends are pooled.
+        ends = rms(np.array([trial.errors(np.minimum(time, time[::-1]) < 1) for trial in steady]))
         checks += [
-            *_judge(name, steady, limit),
-            *_judge(f"{name}, bursts", [bursts], limit),
-            *_judge(f"{name}, first second", steady, limit, time < 1),
-            *_judge(f"{name}, last second", steady, limit, time > time[-1] - 1),
+            *_judge(name, [trial.errors() for trial in steady], limit, steady[0]),
+            *_judge(f"{name}, bursts", [bursts.errors()], limit, bursts),
+            *_judge(f"{name}, first and last second", [ends], limit),
         ]
-    rising = Sensors(noise_deg=min(_NET_PERCENT), final_noise_deg=max(_NET_PERCENT))
-    changing = compare_methods(_tremor(6), rising, duration_s=200)
-    time = changing.truth.time
-    for name, limit, rows in (
-        ("rising noise, first tenth", min(_NET_PERCENT.values()), time < 20),
-        ("rising noise, last tenth", max(_NET_PERCENT.values()), time > 180),
-    ):
-        checks += _judge(name, [changing], limit, rows)
-    return checks
+    return [*checks, *_rising_noise(), *map(_fast_tremor, _SIZE_PERCENT), *_noise_floor()]
 
 
-def _tremor(frequency_hz: float, bursts_s: tuple[float, float] | None = None) -> Tremor:
-    return Tremor(kind="essential", frequency_hz=frequency_hz, bursts_s=bursts_s)
+def _rising_noise() -> list[Check]:
+    (first, first_limit), (last, last_limit) = _NET_PERCENT.items()
+    trial = compare_methods(6, Sensors(noise_deg=first, final_noise_deg=last), duration_s=200)
+    time = trial.truth.time
+    return [
+        *_judge("rising noise, first tenth", [trial.errors(time < 20)], first_limit),
+        *_judge("rising noise, last tenth", [trial.errors(time > 180)], last_limit),
+    ]
+
+
+def _fast_tremor(noise_deg: float) -> Check:
+    trial = compare_methods(12, Sensors(noise_deg=noise_deg), amplitude_deg=1)
+    ours, paper = np.abs(trial.size_errors())
+    return Check(
+        f"Size of a 12 Hz tremor, {noise_deg:g}° noise",
+        ours.max(),
+        _SIZE_PERCENT[noise_deg],
+        note=f"Worst axis: {ARM_AXES[ours.argmax()]}. The paper's method: {paper.max():.3g}%",
+    )
+
+
+def _noise_floor() -> list[Check]:
+    task, sensors = Task(kind="posture", sway_deg=0), Sensors(noise_deg=0.05)
+    still, shaking = (
+        estimate_trial(synthesise_arm(task=task, tremor=kind, sensors=sensors, rate_hz=RATE_HZ))
+        for kind in ("none", "essential")
+    )
+    missed = ~shaking.above_noise[_SHAKEN]
+    return [
+        Check("Still axes marked above the noise floor", still.above_noise.sum(), 0, ""),
+        Check("Shaking axes marked below the noise floor", missed.sum(), 0, ""),
+    ]
 
 
 def _judge(
-    name: str, trials: Sequence[Comparison], limit: float, rows: Bools | None = None
+    name: str, errors: Sequence[Floats], limit: float, drawn: Comparison | None = None
 ) -> list[Check]:
-    """The worst of the trials. The first is drawn, unless only a part of it is judged."""
-    net, band, paper_net, paper_band = np.transpose([trial.medians(rows) for trial in trials])
+    """The median axis, in the worst of the trials."""
+    net, band, paper_net, paper_band = np.median(errors, axis=-1).T
     i, j = net.argmax(), (band / paper_band).argmax()
-    plots = [_plot(name, trials[0])] if rows is None else []
     return [
         Check(
             f"Net torque, {name}",
             net[i],
             limit,
             note=f"The paper's method: {paper_net[i]:.3g}%",
-            plots=plots,
+            plots=[_plot(name, drawn)] if drawn else (),
         ),
         Check(
             f"Tremor band, {name}",
             band[j] / paper_band[j],
             _SHARE_OF_PAPER,
-            "× the paper's",
-            note=f"{band[j]:.3g}% against {paper_band[j]:.3g}%",
+            "× paper",
+            note=f"{band[j]:.3g}% against {paper_band[j]:.3g}% by the paper's method",
         ),
     ]
 

@@ -26,14 +26,27 @@ WINTER = {
     "hand": (0.108 * 0.75, 0.006, 0.506, 0.297),
 }
 GRAVITY = 9.81
-# These just pass the 1,000 °/s and 10,000 °/s² of Ketteringham 2014.
-TORQUES_NM = (4.0, 0.5)
-RELEASE_DEG = (-20.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Launch:
+    """The constant torques and the first state, of shoulder and elbow. At −90° it is straight."""
+
+    torques_nm: tuple[float, float]
+    angles_deg: tuple[float, float]
+    speeds_deg_s: tuple[float, float] = (0.0, 0.0)
+
+
+# Both just pass the 1,000 °/s and 10,000 °/s² of Ketteringham 2014, which gives no other detail.
+# The arm whirls and the forearm flutters about straight, as smoothly and as fast as a tremor.
+WHIRL = Launch((1.0, 0.5), (90.0, -86.0), (550.0, 0.0))
+# The arm falls from rest, and the forearm cracks through straight in a few hundredths of a second.
+WHIP = Launch((4.0, 0.5), (-20.0, 0.0))
 
 
 @dataclass(frozen=True)
 class Swing:
-    """``motion`` is (n, 2): shoulder and elbow. Energies are in joules, from the release."""
+    """``motion`` is (n, 2): shoulder and elbow. Energies are in joules."""
 
     rate_hz: float
     motion: Curve
@@ -61,24 +74,20 @@ class Swing:
         return Recording(self.rate_hz, orientations)
 
 
-def swing_pendulum(
-    rate_hz: float = 50.0,
-    duration_s: float = 3.0,
-    torques_nm: tuple[float, float] = TORQUES_NM,
-    release_deg: tuple[float, float] = RELEASE_DEG,
-) -> Swing:
-    """Release the pendulum from rest under constant joint torques."""
-    accelerations, energies = _equations()
+def swing_pendulum(launch: Launch = WHIRL, rate_hz: float = 50.0, duration_s: float = 2.5) -> Swing:
+    """Integrate the pendulum under constant joint torques, and sample it."""
+    (accelerations, energies), torques_nm = _equations(), launch.torques_nm
 
     def slope(_: float, state: Floats) -> list[float]:
         return [*state[2:], *accelerations(*state, *torques_nm)]
 
     time = np.arange(round(duration_s * rate_hz)) / rate_hz
-    start = [*np.radians(release_deg), 0.0, 0.0]
+    start = np.radians([*launch.angles_deg, *launch.speeds_deg_s])
     states = solve_ivp(slope, (0, time[-1]), start, "DOP853", time, rtol=1e-12, atol=1e-12).y
     motion = Curve(states[:2].T, states[2:].T, np.array(accelerations(*states, *torques_nm)).T)
     kinetic, potential = energies(*states)
-    return Swing(rate_hz, motion, np.array(torques_nm), kinetic, kinetic + potential - potential[0])
+    energy = kinetic + potential
+    return Swing(rate_hz, motion, np.array(torques_nm), kinetic, energy - energy[0])
 
 
 @cache

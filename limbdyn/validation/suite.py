@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from limbdyn.progress import track
 from limbdyn.validation.checks import CheckGroup, GroupResult, Validation
+from limbdyn.validation.gait_checks import gait_checks
 from limbdyn.validation.motion_checks import clean_checks, forward_checks
 from limbdyn.validation.noise_checks import noise_checks
 from limbdyn.validation.pendulum_checks import pendulum_checks
@@ -14,15 +15,18 @@ from limbdyn.validation.static_checks import static_checks
 GROUPS: dict[str, tuple[CheckGroup, str, str]] = {
     "static": (
         static_checks,
-        "Static poses",
-        "Three held poses, against weights times lever arms from Winter's table.",
+        "Worked by hand",
+        "Four held poses, against weights times lever arms, and a twist at 5 Hz, against inertias "
+        "times acceleration. The body's proportions are typed in a second time.",
     ),
     "pendulum": (
         pendulum_checks,
         "Double pendulum",
         "Equations derived by sympy, without Pinocchio, and integrated under constant joint "
-        "torques. A peak error is the largest at any sample, as a share of the peak value. "
-        "Ketteringham 2014 reports 0.7% in velocity and 2.4% in acceleration.",
+        "torques. In the whirl the arm circles while the forearm flutters; in the whip it falls "
+        "and the forearm cracks through straight. A peak error is the largest at any sample more "
+        "than 0.2 s from an end, as a share of the peak value. Its limit is a tenth of the figure "
+        "published by Ketteringham et al. 2014.",
     ),
     "clean": (
         clean_checks,
@@ -41,7 +45,13 @@ GROUPS: dict[str, tuple[CheckGroup, str, str]] = {
         "Sensor noise",
         "Finger-to-nose with essential tremor of 5, 6 and 7 Hz, sampled at 50 Hz with white noise "
         "about each axis. Figures are RMS errors on the median axis, in the worst trial. Rising "
-        "noise goes from 0.01° to 0.05° in 200 s.",
+        "noise goes from 0.01° to 0.05° in 200 s. '× paper' is the error as a multiple of the "
+        "error of the paper's method.",
+    ),
+    "gait": (
+        gait_checks,
+        "Gait",
+        "Each gait method must recover what was put into a synthetic walk.",
     ),
 }
 
