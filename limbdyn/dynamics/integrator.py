@@ -76,6 +76,7 @@ def respond(
         states, torques = stepper.advance(reference, time, held, push(time))
         deviation[:, rows, moving] = states[::substeps].transpose(1, 0, 2)
         motors[rows, stepper.motors] = torques[::substeps]
+    # The stepper's own rig carries the rotor inertia, which is no part of the arm.
     return Response(Rig(model, hardware.parts), deviation, motors)
 
 
@@ -106,7 +107,7 @@ class _Stepper:
         controller = hardware.controller
         self.motors = [axis_index(axis) for axis in controller.axes] if controller else []
         self._law = controller.start(step_s) if controller else None
-        self._limit = controller.limit_nm if controller else 0.0
+        self._limit = np.array(controller.limits_nm if controller else ())
 
     def advance(
         self, reference: Reference, time: Floats, held: Floats, drive: Floats
@@ -119,6 +120,7 @@ class _Stepper:
         efforts[:, rig.v_index[:BODY_COORDINATES]] += _IMMOVABLE * held[2]
         positions, speeds, accelerations = deviated(rig, intended, held)
         offsets, motors = accelerations[:, moving_v], rig.v_index[self.motors]
+        sensed = rig.axis_rates(intended[1])[:, self.motors] - intended[1][:, motors]
         states = np.empty((len(time), *self.state.shape))
         torques = np.zeros((len(time), len(motors)))
         state = self.state
@@ -131,7 +133,8 @@ class _Stepper:
                 turning = (v - intended[1][i])[rig.v_index]
                 effort[rig.v_index] -= rig.gyroscopic(q) @ turning
             if self._law:
-                torques[i] = np.minimum(np.maximum(self._law(v[motors]), -self._limit), self._limit)
+                wanted = self._law(sensed[i] + v[motors])
+                torques[i] = np.minimum(np.maximum(wanted, -self._limit), self._limit)
                 effort[motors] += torques[i]
             if i % _STEPS_A_CORRECTION == 0:
                 correction = self._correction(q, state, time[i])

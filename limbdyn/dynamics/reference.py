@@ -1,6 +1,7 @@
 """The movement that the arm means to make, as smooth curves through its samples."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,12 @@ def curve(samples: Floats, rate_hz: float) -> Any:
     return make_interp_spline(np.arange(len(samples)) / rate_hz, samples, k=5)
 
 
+def with_rates(samples: Floats, rate_hz: float) -> Floats:
+    """(3, n, ...): the samples, their velocities and their accelerations."""
+    path, time = curve(samples, rate_hz), np.arange(len(samples)) / rate_hz
+    return np.array([path(time, order) for order in range(3)])
+
+
 def shoulder_rotation(angles: Floats) -> Floats:
     """The (n, 4) rotation that the shoulder's three of (n, 15) angles add up to."""
     turns = map(quat.about_axis, SHOULDER_ORDER, angles[:, SHOULDER].T)
@@ -34,9 +41,9 @@ class Reference:
     angles: Floats
     shoulder: Floats
 
-    def __post_init__(self) -> None:
-        samples = np.hstack([self.angles, quat.continuous(self.shoulder)])
-        object.__setattr__(self, "_curve", curve(samples, self.rate_hz))
+    @cached_property
+    def _curve(self) -> Any:
+        return curve(np.hstack([self.angles, quat.continuous(self.shoulder)]), self.rate_hz)
 
     def __len__(self) -> int:
         return len(self.angles)
@@ -46,7 +53,7 @@ class Reference:
         return np.arange(len(self)) / self.rate_hz
 
     def states(self, rig: Rig, time: Floats) -> States:
-        value, rate, change = (self.__dict__["_curve"](time, order) for order in range(3))
+        value, rate, change = (self._curve(time, order) for order in range(3))
         turn = value[:, -4:]
         inverse = quat.conjugate(turn) / quat.dot(turn, turn)[:, None]
         first, second = (quat.multiply(inverse, d[:, -4:]) for d in (rate, change))

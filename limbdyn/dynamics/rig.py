@@ -14,7 +14,6 @@ import numpy as np
 import pinocchio as pin
 
 from limbdyn.arrays import Floats
-from limbdyn.errors import InputError
 from limbdyn.kinematics import quaternion as quat
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import AXES, AXIS_ORDER, SEGMENTS, axis_index
@@ -37,8 +36,6 @@ class Rig:
     """A weightless Pinocchio model. ``q_index`` and ``v_index`` place a deviation in its state."""
 
     def __init__(self, model: ArmModel, parts: Sequence[Part] = ()) -> None:
-        if unknown := {part.segment for part in parts} - set(SEGMENTS):
-            raise InputError(f"There is no segment {min(unknown)!r}. Use {', '.join(SEGMENTS)}.")
         self.model = model
         self.chain: Any = pin.Model()
         self.chain.gravity.linear = np.zeros(3)
@@ -84,6 +81,12 @@ class Rig:
         v[:, self.ball_v] = of_shoulder
         return v
 
+    def axis_rates(self, v: Floats) -> Floats:
+        """The way back from ``rates``: (n, 15), the shoulder's about the upper arm's own axes."""
+        rates = v[:, self.v_index[: len(AXES)]]
+        rates[:, SHOULDER] += v[:, self.ball_v][:, SHOULDER_ORDER]
+        return rates
+
     def efforts(self, q: Floats, v: Floats, a: Floats) -> Floats:
         """Inverse dynamics, row by row."""
         return np.array(
@@ -116,6 +119,17 @@ class Rig:
             :3, self.v_index
         ]
 
+    def segment_jacobian(self, q: Floats, segment: str) -> Floats:
+        """(6, coordinates) linear, then angular, motion of a segment's twist, in its own frame."""
+        joint = self._twist(segment)
+        return pin.computeJointJacobian(self.chain, self.data, q, joint)[:, self.v_index]
+
+    def place(self, part: Part) -> Floats:
+        """Where a part sits, from its segment's twist."""
+        segment = self.model[part.segment]
+        twist_at = 0.5 if len(segment.bodies) == 2 else 0.0
+        return (part.along - twist_at) * segment.length_m * segment.direction + part.offset_m
+
     def passive(self, impedance: Impedance, hardware: Hardware) -> tuple[Floats, Floats]:
         """Stiffness and damping of a deviation: the joints' own, the device's and its mounts'."""
         stiffness, damping = np.zeros((2, len(self), len(self)))
@@ -131,6 +145,9 @@ class Rig:
                 stiffness[index, index] = part.mount.stiffness
                 damping[index, index] = part.mount.damping
         return stiffness, damping
+
+    def _twist(self, segment: str) -> int:
+        return self._hinges[3 * SEGMENTS.index(segment) + 2]
 
     def _add_arm(self) -> tuple[list[int], int]:
         joint = self.chain.addJoint(0, pin.JointModelTranslation(), pin.SE3.Identity(), "base")
@@ -151,10 +168,7 @@ class Rig:
         return hinges, ball
 
     def _add_part(self, part: Part) -> None:
-        segment = self.model[part.segment]
-        joint = self._hinges[3 * SEGMENTS.index(part.segment) + 2]
-        twist_at = 0.5 if len(segment.bodies) == 2 else 0.0
-        place = (part.along - twist_at) * segment.length_m * segment.direction + part.offset_m
+        joint, place = self._twist(part.segment), self.place(part)
         if part.mount:
             kind = _JOINTS[part.mount.kind][part.mount.direction]()
             joint = self.chain.addJoint(joint, kind, _shift(place), f"mount{len(self._mounts)}")

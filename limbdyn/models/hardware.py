@@ -1,10 +1,13 @@
 """What a wearable device is made of. The linear model and the simulation both read this."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 from limbdyn.arrays import Complexes, Floats
+from limbdyn.errors import InputError
+from limbdyn.models.axes import SEGMENTS
 
 Vector = tuple[float, float, float]
 NOWHERE: Vector = (0.0, 0.0, 0.0)
@@ -41,19 +44,27 @@ class Part:
     spin_nms: Vector = NOWHERE
     name: str = "part"
 
+    def __post_init__(self) -> None:
+        if self.segment not in SEGMENTS:
+            raise InputError(f"There is no segment {self.segment!r}. Use {', '.join(SEGMENTS)}.")
+        if not 0 <= self.mass_kg < math.inf or (self.mount and not self.mass_kg):
+            raise InputError(f"The {self.name} weighs {self.mass_kg:g} kg. Give a positive mass.")
+        # Parts are cached by value, which a list or an array would prevent.
+        for name in ("inertia", "offset_m", "spin_nms"):
+            object.__setattr__(self, name, tuple(map(float, getattr(self, name))))
+
 
 class Controller(Protocol):
-    """Motors on ``axes``, whose torque is clipped at ``limit_nm``."""
+    """One motor on each of ``axes``, whose torque is clipped at its entry of ``limits_nm``."""
 
     @property
     def axes(self) -> tuple[str, ...]: ...
 
     @property
-    def limit_nm(self) -> float: ...
+    def limits_nm(self) -> tuple[float, ...]: ...
 
-    def dynamic_stiffness(self, frequency_hz: Floats, tremor_hz: Floats) -> Complexes:
-        """(n, axes, axes) opposing torque per angle at each frequency, while tremor is at each
-        ``tremor_hz``."""
+    def dynamic_stiffness(self, frequency_hz: Floats, tremor_hz: float) -> Complexes:
+        """(n, axes) opposing torque per angle at each frequency, before clipping."""
 
     def start(self, step_s: float) -> Callable[[Floats], Floats]:
         """A fresh control law, called once a step: the axes' speeds in, their torques out."""

@@ -1,0 +1,1 @@
+"""Sizing a tremor-suppression device. The method: docs/device-sizing.md."""

@@ -1,0 +1,244 @@
+"""Kinds of device. Each turns one size an axis into hardware. Shapes and limits are assumptions."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import ClassVar
+
+from limbdyn.errors import InputError
+from limbdyn.models.arm import arm_model
+from limbdyn.models.axes import axis_index, segment_of
+from limbdyn.models.hardware import Hardware, Mount, Part, Vector
+from limbdyn.models.impedance import passive_impedance
+
+Sizes = Mapping[str, float]
+
+# How far along a segment a part is worn, and how far from the bone's axis.
+_ALONG = {"torso": 0.9, "shoulder": 0.9, "upper_arm": 0.85, "forearm": 0.85, "hand": 0.45}
+_RADIUS_M = {"torso": 0.15, "shoulder": 0.07, "upper_arm": 0.06, "forearm": 0.05, "hand": 0.03}
+_LONG_AXIS = {segment.name: segment.long_axis for segment in arm_model(1.75, 70).segments}
+_RELAXED = passive_impedance()
+
+
+def check_setting(flag: str, value: object, low: float, high: float, unit: str = "") -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        raise InputError(f"{flag} is {value!r}. Give {low:g} to {high:g} {unit}".strip() + ".")
+
+
+def joint_damping(axis: str) -> float:
+    """The relaxed joint's own, in N·m·s/rad."""
+    return float(_RELAXED.damping[axis_index(axis), axis_index(axis)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Device(ABC):
+    """Subclass this to add a kind. The smallest device is the one whose sizes have the least sum.
+
+    ``housing_kg`` is each treated axis's frame, case or motor, worn at its joint. ``max_size``
+    replaces the kind's own limit. ``size_key`` names the sizes in ``summary.json``.
+    """
+
+    name: ClassVar[str]
+    quantity: ClassVar[str]
+    unit: ClassVar[str]
+    size_key: ClassVar[str] = "sizes"
+
+    housing_kg: float = 0.0
+    max_size: float | None = None
+
+    def __post_init__(self) -> None:
+        check_setting("--device-mass", self.housing_kg, 0, 10, "kg")
+        if self.max_size is not None:
+            check_setting("--max-size", self.max_size, 1e-6, 1e6, self.unit)
+
+    @abstractmethod
+    def limit(self, axis: str) -> float:
+        """The largest size worth trying."""
+
+    @abstractmethod
+    def build(self, sizes: Sizes, tremor_hz: float) -> Hardware:
+        """The working parts for these sizes, all above zero, on a tremor of this frequency."""
+
+    def places(self, axes: Sequence[str]) -> Sequence[str]:
+        """Those of the axes that a search should choose among."""
+        return axes
+
+    def describe(self, sizes: Sizes, tremor_hz: float) -> dict[str, dict[str, float]]:
+        """Further figures of the specification, by axis. Their names end in their units."""
+        return {}
+
+    def hardware(self, sizes: Sizes, tremor_hz: float) -> Hardware:
+        """All that is worn. An axis of size zero has nothing."""
+        used = {axis: size for axis, size in sizes.items() if size > 0}
+        working = self.build(used, tremor_hz) if used else Hardware()
+        if not self.housing_kg:
+            return working
+        cases = (Part(segment_of(axis), 0.0, self.housing_kg, name="housing") for axis in used)
+        return replace(working, parts=(*working.parts, *cases))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Damper(Device):
+    """A viscous damper across the joint, with a spring beside it if one is given."""
+
+    name, quantity, unit = "viscous damper", "damping", "N·m·s/rad"
+    size_key = "damping_nms_per_rad"
+
+    spring_nm_per_rad: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_setting("--spring", self.spring_nm_per_rad, 0, 1000, "N·m/rad")
+
+    def limit(self, axis: str) -> float:
+        # This all but locks the joint.
+        return 200 * joint_damping(axis)
+
+    def build(self, sizes: Sizes, tremor_hz: float) -> Hardware:
+        springs = dict.fromkeys(sizes if self.spring_nm_per_rad else (), self.spring_nm_per_rad)
+        return Hardware(damping_nms_per_rad=sizes, stiffness_nm_per_rad=springs)
+
+    def describe(self, sizes: Sizes, tremor_hz: float) -> dict[str, dict[str, float]]:
+        spring = self.spring_nm_per_rad
+        return {axis: {"spring_nm_per_rad": spring} for axis in sizes if spring}
+
+
+@dataclass(frozen=True, kw_only=True)
+class AddedMass(Device):
+    """A weighted cuff round the segment that the axis moves."""
+
+    name, quantity, unit = "added mass", "mass", "kg"
+    size_key = "added_mass_kg"
+
+    def limit(self, axis: str) -> float:
+        return 1.0
+
+    def places(self, axes: Sequence[str]) -> Sequence[str]:
+        # One cuff serves all of a segment's axes.
+        flexion = ("ZUA", "ZLA", "XHa")
+        return [axis for axis in axes if axis in flexion]
+
+    def build(self, sizes: Sizes, tremor_hz: float) -> Hardware:
+        parts = []
+        for axis, mass in sizes.items():
+            segment = segment_of(axis)
+            ring = _disc(_directions(axis)[1], mass * _RADIUS_M[segment] ** 2)
+            parts.append(Part(segment, _ALONG[segment], mass, ring, name=axis))
+        return Hardware(tuple(parts))
+
+
+@dataclass(frozen=True, kw_only=True)
+class TunedMass(Device):
+    """A mass on a spring and damper, sliding the way that the axis moves it.
+
+    It is tuned to the tremor unless ``tuning_hz`` is given.
+    """
+
+    name, quantity, unit = "tuned mass damper", "moving mass", "kg"
+    size_key = "moving_mass_kg"
+
+    tuning_hz: float | None = None
+    damping_ratio: float = 0.1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_setting("--damping-ratio", self.damping_ratio, 0.01, 5)
+        if self.tuning_hz is not None:
+            check_setting("--tuning", self.tuning_hz, 0.5, 30, "Hz")
+
+    def limit(self, axis: str) -> float:
+        return 0.3
+
+    def build(self, sizes: Sizes, tremor_hz: float) -> Hardware:
+        return Hardware(tuple(self._absorber(*item, tremor_hz) for item in sizes.items()))
+
+    def describe(self, sizes: Sizes, tremor_hz: float) -> dict[str, dict[str, float]]:
+        names = ("tuning_hz", "spring_n_per_m", "damper_ns_per_m")
+        return {
+            axis: dict(zip(names, self._suspension(mass, tremor_hz), strict=True))
+            for axis, mass in sizes.items()
+        }
+
+    def _suspension(self, mass_kg: float, tremor_hz: float) -> tuple[float, float, float]:
+        tuning_hz = self.tuning_hz or tremor_hz
+        turn = 2 * math.pi * tuning_hz
+        return tuning_hz, mass_kg * turn**2, 2 * self.damping_ratio * mass_kg * turn
+
+    def _absorber(self, axis: str, mass_kg: float, tremor_hz: float) -> Part:
+        segment = segment_of(axis)
+        about, long = _directions(axis)
+        # A twist moves only what stands off the bone.
+        lever = (long + 1) % 3 if about == long else long
+        offset = _vector(lever, _RADIUS_M[segment] if about == long else 0.0)
+        mount = Mount("slide", 3 - about - lever, *self._suspension(mass_kg, tremor_hz)[1:])
+        return Part(segment, _ALONG[segment], mass_kg, offset_m=offset, mount=mount, name=axis)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gyroscope(Device):
+    """A spinning disc in a damped gimbal, whose precession resists the axis.
+
+    The gimbal turns about ``precession`` times as far as the segment does, so a momentum H damps
+    by about ``precession`` × H.
+    """
+
+    name, quantity, unit = "gyroscope", "angular momentum", "N·m·s"
+    size_key = "angular_momentum_nms"
+
+    housing_kg: float = 0.1
+    rotor_rpm: float = 20_000.0
+    rotor_radius_m: float = 0.025
+    precession: float = 5.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_setting("--rotor-speed", self.rotor_rpm, 100, 200_000, "rpm")
+        check_setting("--rotor-radius", self.rotor_radius_m, 0.005, 0.2, "m")
+        check_setting("--precession", self.precession, 0.1, 50)
+
+    def limit(self, axis: str) -> float:
+        return 0.5 * self._momentum_per_kg
+
+    def build(self, sizes: Sizes, tremor_hz: float) -> Hardware:
+        parts = []
+        for axis, momentum in sizes.items():
+            segment, about = segment_of(axis), _directions(axis)[0]
+            spin, pivot = (about + 1) % 3, (about + 2) % 3
+            mass, spring, damper = self._gimbal(momentum)
+            disc = _disc(spin, mass * self.rotor_radius_m**2 / 2)
+            mount, turning = Mount("hinge", pivot, spring, damper), _vector(spin, momentum)
+            parts.append(
+                Part(segment, _ALONG[segment], mass, disc, mount=mount, spin_nms=turning, name=axis)
+            )
+        return Hardware(tuple(parts))
+
+    def describe(self, sizes: Sizes, tremor_hz: float) -> dict[str, dict[str, float]]:
+        names = ("rotor_mass_kg", "gimbal_spring_nm_per_rad", "gimbal_damper_nms_per_rad")
+        return {axis: dict(zip(names, self._gimbal(h), strict=True)) for axis, h in sizes.items()}
+
+    @property
+    def _momentum_per_kg(self) -> float:
+        return self.rotor_radius_m**2 / 2 * self.rotor_rpm * math.pi / 30
+
+    def _gimbal(self, momentum: float) -> tuple[float, float, float]:
+        damper = momentum / self.precession
+        # The spring centres the gimbal under 2 Hz, which lets slow movement by.
+        return momentum / self._momentum_per_kg, 4 * math.pi * damper, damper
+
+
+def _directions(axis: str) -> tuple[int, int]:
+    """Which of its segment's X, Y and Z the axis turns about, and which is the long one."""
+    return "XYZ".index(axis[0]), _LONG_AXIS[segment_of(axis)]
+
+
+def _vector(direction: int, size: float) -> Vector:
+    x, y, z = (size if index == direction else 0.0 for index in range(3))
+    return x, y, z
+
+
+def _disc(direction: int, polar: float) -> Vector:
+    """The inertia of a flat round body."""
+    x, y, z = (polar if index == direction else polar / 2 for index in range(3))
+    return x, y, z

@@ -1,0 +1,115 @@
+"""What a device leaves of a recorded tremor, and what it costs, by the linear model."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from limbdyn.arrays import Complexes, Floats
+from limbdyn.dynamics.rig import BODY_COORDINATES
+from limbdyn.dynamics.sizing.lines import CondensedTremor, Lines
+from limbdyn.dynamics.sizing.plant import Plant
+from limbdyn.models.axes import AXES
+from limbdyn.models.hardware import Controller, Hardware
+from limbdyn.models.impedance import passive_impedance
+
+VOLUNTARY_HZ = 1.0
+DETAIL = 120
+_CLIPPING_PASSES, _CLIPPING_TOLERANCE = 40, 1e-4
+
+
+class Predictor:
+    """``shift_hz`` plays the recorded tremor faster or slower. ``detail`` counts its lines."""
+
+    def __init__(
+        self,
+        tremor: CondensedTremor,
+        free: Sequence[int],
+        stiffness: float,
+        shift_hz: float = 0.0,
+        detail: int = DETAIL,
+    ) -> None:
+        case = tremor.case
+        self._tremor, self.free, self._detail = tremor, free, detail
+        self._impedance = passive_impedance(case.model.side, stiffness)
+        self._tremor_hz = case.band.frequency_hz + shift_hz
+        self._pace = self._tremor_hz / case.band.frequency_hz
+        self._spectrum = self._plant(tremor.lines(detail).faster(self._pace))
+
+    @property
+    def recorded(self) -> Floats:
+        """Mean squares of the fingertip and of each axis, with no device."""
+        return self._spectrum.recorded
+
+    def remaining(self, hardware: Hardware) -> Floats:
+        """The same mean squares with the device."""
+        unclipped = self._solve(self._spectrum, hardware)
+        if hardware.controller is None:
+            return unclipped
+        clipped, linear, share = self._clip(hardware, hardware.controller)
+        # Instants show clipping but miss some of the spectrum. Add that back, exactly so when the
+        # motors never clip and when they do nothing.
+        missed = share * (unclipped - linear) + (1 - share) * (
+            self.recorded - self._instants.recorded
+        )
+        return np.maximum(clipped + missed, 0)
+
+    def resistance(self, hardware: Hardware) -> dict[str, float]:
+        """The device's torque, in N·m, while each free axis alone swings at 1 Hz and 1 rad/s."""
+        load = self._swings.equations(hardware, self._motors(self._swings, hardware))[1]
+        torques = np.linalg.norm(load, axis=1).mean(axis=0)
+        return {AXES[index]: float(value) for index, value in zip(self.free, torques, strict=True)}
+
+    @cached_property
+    def _instants(self) -> Plant:
+        return self._plant(self._tremor.instants(self._detail * 2 // 3).faster(self._pace))
+
+    @cached_property
+    def _swings(self) -> Plant:
+        count = len(self._tremor.postures)
+        swing = np.eye(BODY_COORDINATES)[:, self.free] / (2 * np.pi * VOLUNTARY_HZ)
+        motion = np.tile(swing, (count, 1, 1)).astype(complex)
+        return self._plant(Lines(np.arange(count), np.full(count, VOLUNTARY_HZ), motion))
+
+    def _plant(self, lines: Lines) -> Plant:
+        tremor = self._tremor
+        return Plant(tremor.case.rig, tremor.postures, lines, self._impedance, self.free)
+
+    def _motors(self, plant: Plant, hardware: Hardware) -> Complexes | None:
+        motors = hardware.controller
+        if motors is None:
+            return None
+        return motors.dynamic_stiffness(plant.lines.frequency_hz, self._tremor_hz)
+
+    def _solve(self, plant: Plant, hardware: Hardware) -> Floats:
+        matrix, load = plant.equations(hardware, self._motors(plant, hardware))
+        return plant.mean_squares(-np.linalg.solve(matrix, load))
+
+    def _clip(self, hardware: Hardware, motors: Controller) -> tuple[Floats, Floats, float]:
+        """Mean squares with and without clipping, and the mean share of torque that it leaves."""
+        plant = self._instants
+        slots = [plant.slot(axis) for axis in motors.axes]
+        matrix, load = plant.equations(hardware, None)
+        compliance = np.linalg.inv(matrix)
+        passive = -compliance @ load
+        start = (plant.lines.motion[:, plant.free] + passive)[:, slots]
+        own = compliance[:, slots][:, :, slots]
+        gain = motors.dynamic_stiffness(plant.lines.frequency_hz, self._tremor_hz)
+        room = np.array(motors.limits_nm) / plant.lines.peak
+        share: Floats = np.ones(gain.shape)
+        torques = []
+        for _ in range(_CLIPPING_PASSES):
+            loop = np.eye(len(slots)) + own * (share * gain)[:, None]
+            wanted = gain * np.linalg.solve(loop, start)[..., 0]
+            torques.append(share * wanted)
+            share, before = _passed(room / (np.abs(wanted) + 1e-300)), share
+            if np.all(np.abs(share - before) <= _CLIPPING_TOLERANCE * before):
+                break
+        last, first = (passive - compliance[..., slots] @ torques[i][..., None] for i in (-1, 0))
+        return plant.mean_squares(last), plant.mean_squares(first), float(share.mean())
+
+
+def _passed(limit_over_amplitude: Floats) -> Floats:
+    """The describing function of a clip: the share of a sinusoid's fundamental that gets by."""
+    r = np.minimum(limit_over_amplitude, 1)
+    return 2 / np.pi * (np.arcsin(r) + r * np.sqrt(1 - r * r))

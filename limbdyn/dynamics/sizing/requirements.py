@@ -1,0 +1,134 @@
+"""What each axis asks of any device, read from the recordings alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy import fft
+
+from limbdyn.arrays import Floats
+from limbdyn.dynamics.reference import with_rates
+from limbdyn.dynamics.rig import SHOULDER, SHOULDER_ORDER
+from limbdyn.dynamics.sizing.case import Case
+from limbdyn.dynamics.sizing.drive import recover_drive
+from limbdyn.dynamics.sizing.episodes import Episode
+from limbdyn.kinematics import quaternion as quat
+from limbdyn.models.axes import AXES
+from limbdyn.models.impedance import passive_impedance
+
+BANDWIDTH_SHARE = 0.99
+_DIRECTIONS = np.exp(2j * np.pi * np.arange(48) / 48)
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """One axis while in tremor. Percentiles are of the absolute value.
+
+    ``peak_torque_low_nm`` and ``peak_torque_high_nm`` span the anthropometric uncertainty, and
+    ``design_torque_nm`` is the high one times the safety factor. ``peak_drive_nm`` would hold the
+    joint still. ``peak_total_speed_deg_s`` and ``range_of_motion_deg`` include the voluntary
+    movement. ``bandwidth_hz`` holds 99% of the torque's power.
+    """
+
+    has_tremor: bool
+    peak_torque_nm: float
+    p95_torque_nm: float
+    rms_torque_nm: float
+    peak_torque_low_nm: float
+    peak_torque_high_nm: float
+    design_torque_nm: float
+    peak_drive_nm: float
+    peak_speed_deg_s: float
+    p95_speed_deg_s: float
+    rms_speed_deg_s: float
+    peak_total_speed_deg_s: float
+    peak_power_w: float
+    p95_power_w: float
+    rms_power_w: float
+    tremor_range_deg: float
+    range_of_motion_deg: float
+    bandwidth_hz: float
+
+
+@dataclass(frozen=True)
+class Requirements:
+    """By axis. ``envelopes`` are closed polygons, (corners, 2), of speed in °/s and N·m."""
+
+    axes: dict[str, Requirement]
+    envelopes: dict[str, Floats]
+
+
+def measure_requirements(case: Case, stiffness: float, safety_factor: float) -> Requirements:
+    """The requirements of the axes that have sensors."""
+    impedance = passive_impedance(case.model.side, stiffness)
+    spells = [_series(case, episode) for episode in case.episodes]
+    torque, angle, speed, total_angle, total_speed = map(np.vstack, zip(*spells, strict=True))
+    drives = [recover_drive(case.rig, e.reference, e.deviation, impedance) for e in case.episodes]
+    peak = np.abs(torque).max(axis=0)
+    low, high = case.uncertainty * peak
+    columns = [
+        *_levels(torque),
+        low,
+        high,
+        safety_factor * high,
+        np.abs(np.vstack(drives)).max(axis=0),
+        *_levels(np.degrees(speed)),
+        np.degrees(np.abs(total_speed).max(axis=0)),
+        *_levels(torque * speed),
+        np.degrees(np.ptp(angle, axis=0)),
+        np.degrees(np.ptp(total_angle, axis=0)),
+        _bandwidth(case.episodes),
+    ]
+    rows = dict(zip(AXES, np.transpose(columns).tolist(), strict=True))
+    points = dict(zip(AXES, np.stack([np.degrees(speed.T), torque.T], axis=-1), strict=True))
+    return Requirements(
+        {axis: Requirement(axis in case.tremor.in_torques, *rows[axis]) for axis in case.sensed},
+        {axis: _outline(points[axis]) for axis in case.sensed},
+    )
+
+
+def envelope_of(several: Sequence[Requirements]) -> Requirements:
+    """Each figure's largest value in any recording."""
+    axes, envelopes = {}, {}
+    for axis in AXES:
+        if held := [each for each in several if axis in each.axes]:
+            names = (field.name for field in fields(Requirement))
+            axes[axis] = Requirement(*(max(getattr(r.axes[axis], n) for r in held) for n in names))
+            envelopes[axis] = _outline(np.vstack([each.envelopes[axis] for each in held]))
+    return Requirements(axes, envelopes)
+
+
+def _series(case: Case, episode: Episode) -> tuple[Floats, ...]:
+    reference = episode.reference
+    angle, speed, _ = with_rates(episode.deviation[:, : len(AXES)], episode.rate_hz)
+    intended = reference.angles.copy()
+    home = quat.normalise(case.episodes[0].reference.shoulder[0])
+    turned = quat.between(home, quat.normalise(reference.shoulder))
+    intended[:, SHOULDER] = quat.to_rotation_vector(turned)[:, SHOULDER_ORDER]
+    # Each stretch was unwrapped alone, and may be whole turns from the first.
+    offset = intended[0] - case.episodes[0].reference.angles[0]
+    intended -= 2 * np.pi * np.rint(offset / (2 * np.pi))
+    carried = case.rig.axis_rates(reference.states(case.rig, reference.time)[1])
+    return episode.torques, angle, speed, intended + angle, carried + speed
+
+
+def _levels(values: Floats) -> list[Floats]:
+    size = np.abs(values)
+    return [size.max(axis=0), np.percentile(size, 95, axis=0), np.sqrt(np.mean(size**2, axis=0))]
+
+
+def _bandwidth(episodes: Sequence[Episode]) -> Floats:
+    count = max(len(episode.torques) for episode in episodes)
+    tapered = (e.torques * np.hanning(len(e.torques))[:, None] for e in episodes)
+    power = np.sum([np.abs(fft.rfft(x, count, axis=0)) ** 2 for x in tapered], axis=0).cumsum(
+        axis=0
+    )
+    reached = (power >= BANDWIDTH_SHARE * power[-1]).argmax(axis=0)
+    return fft.rfftfreq(count, 1 / episodes[0].rate_hz)[reached]
+
+
+def _outline(points: Floats) -> Floats:
+    """The convex outline of (n, 2) points: the outermost in each of a fan of directions."""
+    x, y = (points / np.maximum(np.abs(points).max(axis=0), 1e-300)).T
+    corners = dict.fromkeys(int((d.real * x + d.imag * y).argmax()) for d in _DIRECTIONS)
+    return points[[*corners, next(iter(corners))]]

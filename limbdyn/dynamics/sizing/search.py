@@ -1,0 +1,162 @@
+"""The smallest sizes, and the fewest axes, that reach a target.
+
+More is not always better: past some size a device passes the tremor on to other joints. So every
+search first scans, and only then refines.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.optimize import brentq, minimize
+
+from limbdyn.arrays import Floats
+from limbdyn.dynamics.sizing.devices import Sizes
+from limbdyn.progress import track
+
+# Sizes are searched from this share of their limit up, in natural logarithms.
+_LEAST = np.log(1e-6)
+_SCREEN = (1.0, 0.2, 0.04, 0.008)
+_REFINED = 2
+# In points of reduction: a solver's slack, and what an axis must add to be kept.
+_SLACK, _WORTH = 0.005, 0.05
+# An unreachable target is replaced by the best reduction less this, since the last point can take
+# ten times the size.
+NEAR_BEST = 1.0
+
+
+@dataclass(frozen=True)
+class Candidate:
+    sizes: Sizes
+    reduction_percent: float
+
+    @property
+    def total(self) -> float:
+        return sum(self.sizes.values())
+
+
+@dataclass(frozen=True)
+class Search:
+    """``reduction`` gives the percentage of amplitude that some sizes remove."""
+
+    reduction: Callable[[Sizes], float]
+    limits: Mapping[str, float]
+
+    def judge(self, sizes: Sizes) -> Candidate:
+        return Candidate(sizes, self.reduction(sizes))
+
+    def screen(self, axes: Sequence[str], shares: Iterable[float] = _SCREEN) -> Candidate:
+        """The best of a few designs whose axes are all at one share of their limits."""
+        return _best(self.judge({a: share * self.limits[a] for a in axes}) for share in shares)
+
+    def strongest(self, start: Candidate, steps: int = 30) -> Candidate:
+        """The sizes near ``start`` that remove most."""
+        axes = list(start.sizes)
+        found = minimize(
+            lambda x: -self.reduction(self._sizes(axes, x)),
+            self._logs(start.sizes),
+            method="SLSQP",
+            bounds=[(_LEAST, 0)] * len(axes),
+            options={"maxiter": steps, "ftol": 1e-3 if steps > 10 else 0.02, "eps": 1e-2},
+        )
+        return _best([start, self.judge(self._sizes(axes, found.x))])
+
+    def best(self, axes: Sequence[str], hint: Candidate | None = None) -> Candidate:
+        """The most that these axes can remove."""
+        starts = [self.screen(axes, np.geomspace(1e-4, 1, 13))]
+        if len(axes) > 1:
+            # Where one axis does harm, the others do better without it.
+            alone = _best(self.screen([axis]) for axis in axes).sizes
+            starts.append(self.judge({a: alone.get(a, 1e-3 * self.limits[a]) for a in axes}))
+        if hint:
+            starts.append(self.judge(hint.sizes))
+        return _best(map(self.strongest, starts))
+
+    def smallest(self, enough: Candidate, target: float) -> Candidate:
+        """The least total size that reaches a target, given some sizes that do."""
+        starts = [self.shrunk(enough.sizes, target)]
+        if len(enough.sizes) > 1:
+            even = dict.fromkeys(enough.sizes, max(self.limits[axis] for axis in enough.sizes))
+            starts.append(self.shrunk(even, target))
+        found = [start for start in starts if start]
+        found += filter(None, [self._balanced(c, target) for c in found if len(c.sizes) > 1])
+        return self._pruned(min(found or [enough], key=lambda c: c.total), target)
+
+    def shrunk(self, sizes: Sizes, target: float) -> Candidate | None:
+        """The least multiple of these sizes, within the limits, that reaches the target."""
+
+        def scaled(log: float) -> Sizes:
+            return {a: min(size * float(np.exp(log)), self.limits[a]) for a, size in sizes.items()}
+
+        def excess(log: float) -> float:
+            return self.reduction(scaled(log)) - target - _SLACK
+
+        before = None
+        for log in [*np.linspace(_LEAST, 0, 15), 0.02, 0.1, 0.5]:
+            if excess(log) >= 0:
+                root = log if before is None else brentq(excess, before, log, xtol=1e-5)
+                return self.judge(scaled(root))
+            before = log
+        return None
+
+    def by_count(self, axes: Sequence[str]) -> list[list[Candidate]]:
+        """For one axis, two, and so on: every set, best first. The best few are refined."""
+        ranks: list[list[Candidate]] = []
+        for count in track(range(1, len(axes) + 1), "Choosing axes", len(axes)):
+            found = _ranked(map(self.screen, combinations(axes, count)))
+            starts = found[: len(axes) if count == 1 else _REFINED]
+            if ranks:
+                starts.append(self._grown(ranks[-1][0], axes))
+            found += (self.strongest(start, steps=6) for start in starts)
+            by_set = {frozenset(c.sizes): c for c in reversed(_ranked(found))}
+            ranks.append(_ranked(by_set.values()))
+        return ranks
+
+    def _grown(self, smaller: Candidate, axes: Sequence[str]) -> Candidate:
+        return _best(
+            self.judge({**smaller.sizes, axis: share * self.limits[axis]})
+            for axis in axes
+            if axis not in smaller.sizes
+            for share in (*_SCREEN, 1e-5)
+        )
+
+    def _balanced(self, start: Candidate, target: float) -> Candidate | None:
+        axes = list(start.sizes)
+        limits = np.array([self.limits[axis] for axis in axes]) / start.total
+        found = minimize(
+            lambda x: limits @ np.exp(x),
+            self._logs(start.sizes),
+            jac=lambda x: limits * np.exp(x),
+            method="SLSQP",
+            bounds=[(_LEAST, 0)] * len(axes),
+            constraints={
+                "type": "ineq",
+                "fun": lambda x: (self.reduction(self._sizes(axes, x)) - target) / 10,
+            },
+            options={"maxiter": 30, "ftol": 1e-4, "eps": 1e-3},
+        )
+        return self.shrunk(self._sizes(axes, found.x), target)
+
+    def _pruned(self, design: Candidate, target: float) -> Candidate:
+        """Without the axes that add nothing."""
+        for axis in design.sizes:
+            sizes = {**design.sizes, axis: 0.0}
+            if self.reduction(sizes) > design.reduction_percent - _WORTH:
+                design = self.shrunk(sizes, target) or design
+        return design
+
+    def _sizes(self, axes: Sequence[str], logs: Floats) -> Sizes:
+        shares = np.exp(np.minimum(logs, 0)).tolist()
+        return {axis: self.limits[axis] * share for axis, share in zip(axes, shares, strict=True)}
+
+    def _logs(self, sizes: Sizes) -> Floats:
+        return np.log([max(size / self.limits[a], np.exp(_LEAST)) for a, size in sizes.items()])
+
+
+def _ranked(candidates: Iterable[Candidate]) -> list[Candidate]:
+    return sorted(candidates, key=lambda candidate: -candidate.reduction_percent)
+
+
+def _best(candidates: Iterable[Candidate]) -> Candidate:
+    return _ranked(candidates)[0]
