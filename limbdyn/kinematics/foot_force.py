@@ -53,7 +53,7 @@ def looks_like_force(values: Floats) -> bool:
     load = _load(values)
     lengths = [run.stop - run.start for run in true_runs(load > UNLOADED)]
     floor, top = np.mean(np.abs(load) < 0.05), np.mean(load > LOADED)
-    return bool(floor > 0.18 and top > 0.15 and len(lengths) >= 3 and np.median(lengths) >= 8)
+    return bool(floor > 0.1 and top > 0.15 and len(lengths) >= 3 and np.median(lengths) >= 8)
 
 
 def _load(force: Floats) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn.arrays import Bools, Floats
+from limbdyn.arrays import Bools, Floats, Ints
 from limbdyn.errors import InputError
 from limbdyn.metrics import svm
 from limbdyn.metrics.svm import GRID, Svm
@@ -31,10 +31,18 @@ class Classifier:
 
     def predict(self, features: ArrayLike) -> list[str]:
         """Each row's class; ``""`` where a feature is missing."""
-        decisions = self.decisions(features)
-        levels = np.cumprod(decisions > 0, axis=1).sum(axis=1)
-        known = np.isfinite(decisions[:, 0])
+        known = np.isfinite(_matrix(features, len(self.features)).sum(axis=1))
+        levels = self.levels(features)
         return [self.classes[k] if ok else "" for k, ok in zip(levels, known, strict=True)]
+
+    def levels(self, features: ArrayLike) -> Ints:
+        """Each complete row's place in ``classes``."""
+        return np.cumprod(self.decisions(features) > 0, axis=1).sum(axis=1)
+
+    def outside(self, features: ArrayLike) -> Bools:
+        """The rows with a feature beyond the training range by over a tenth of it."""
+        scaled = (_matrix(features, len(self.features)) - self.stages[0].low) / self.stages[0].span
+        return np.abs(scaled - 0.5).max(axis=1) > 0.6
 
 
 @dataclass(frozen=True)
@@ -91,7 +99,8 @@ def train_classifier(
     order = list(classes or sorted(set(labels)))
     _check(x, labels, order)
     level = np.array([order.index(label) for label in labels])
-    stages, notes = [], []
+    stages: list[Stage] = []
+    notes = []
     for k, name in enumerate(order[:-1]):
         y, rest = level[level >= k] > k, " or ".join(order[k + 1 :])
         if min(y.sum(), (~y).sum()) < FEWEST_IN_CLASS:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn.arrays import Bools, Floats
+from limbdyn.arrays import Bools, Floats, Ints
 from limbdyn.errors import InputError
 from limbdyn.kinematics.cycles import cycle_starts
 from limbdyn.kinematics.shank import AXES, CUTOFF_HZ, ShankEvents, shank_events, shank_rates
@@ -17,7 +17,7 @@ from limbdyn.kinematics.worn import WornSensor, bridged
 from limbdyn.metrics.cyclogram import FEWEST_CYCLES, POINTS, Cyclograms, cyclograms
 
 Task = Literal["auto", "tug", "walk"]
-STEADY = "steady"
+STEADY, UNUSUAL = "steady", "of unusual duration"
 # Pairs grow with the square of the cycles, and their median settles long before this.
 MOST_CYCLES = 300
 _USUAL_DURATION = 0.25
@@ -30,7 +30,7 @@ class CycleSet:
     """One leg or signal. Each cycle's ``status`` is ``steady`` or the reason for leaving it out.
 
     ``lead`` is the signal in which the cycles were found. ``signals`` is empty if too few
-    were steady.
+    were steady; ``paired`` holds the numbers, from 0, of the cycles in it.
     """
 
     lead: Floats
@@ -38,6 +38,7 @@ class CycleSet:
     end_s: Floats
     status: tuple[str, ...]
     signals: dict[str, Cyclograms]
+    paired: Ints
     events: ShankEvents | None = None
 
     @property
@@ -64,6 +65,15 @@ class CycleVariability:
     def variability(self) -> dict[str, float]:
         """For each signal, the median A over the pairs within each leg, both legs together."""
         return self.median("dissimilarity")
+
+    @property
+    def steady_cycles(self) -> int:
+        return sum(int(one.steady.sum()) for one in self.sets.values())
+
+    @property
+    def tug_duration_s(self) -> float:
+        """From starting to rise until seated; NaN without a test."""
+        return float(np.ptp(list(self.phases_s.values()))) if self.phases_s else np.nan
 
     def median(self, quantity: str) -> dict[str, float]:
         """The same median of any array of :class:`Cyclograms`."""
@@ -108,8 +118,13 @@ def gait_variability(
     return CycleVariability(sensors[0].rate_hz, sets, turns, phases, heading, tuple(notes))
 
 
-def signal_variability(signals: Mapping[str, ArrayLike], rate_hz: float) -> CycleVariability:
-    """Cyclogram variability of any evenly sampled signals, cut at the cycles of the first."""
+def signal_variability(
+    signals: Mapping[str, ArrayLike], rate_hz: float, starts_s: ArrayLike | None = None
+) -> CycleVariability:
+    """Cyclogram variability of any evenly sampled signals, in their own units. NaN is a gap.
+
+    Cycles begin at ``starts_s``, counted from the first sample, or are found in the first signal.
+    """
     arrays = [np.asarray(values, float) for values in signals.values()]
     if len({a.shape for a in arrays}) != 1 or arrays[0].ndim != 1 or not rate_hz > 0:
         raise InputError("Give one or more signals of one length, and a positive rate.")
@@ -117,7 +132,8 @@ def signal_variability(signals: Mapping[str, ArrayLike], rate_hz: float) -> Cycl
     if is_seen(values).sum() < 30:
         raise InputError("The signals have fewer than 30 samples: too few for cycles.")
     whole = bridged(values)
-    starts = cycle_starts(whole[:, 0], rate_hz)
+    starts = np.unique(cycle_starts(whole[:, 0], rate_hz) if starts_s is None else starts_s)
+    starts = starts[(starts >= 0) & (starts <= (len(whole) - 1) / rate_hz)]
     named = dict(zip(signals, whole.T, strict=True))
     sets = {"signal": _cycle_set(named, is_seen(values), rate_hz, starts, [])}
     return CycleVariability(rate_hz, sets, warnings=tuple(_cautions(sets, "repeating movement")))
@@ -174,7 +190,7 @@ def _cycle_set(
     status[np.interp(end + 0.05, time, lost) > np.interp(start - 0.05, time, lost)] = "with a gap"
     if (steady := status == STEADY).any():
         ratio = (end - start) / np.median((end - start)[steady])
-        status[steady & (np.abs(ratio - 1) > _USUAL_DURATION)] = "of unusual duration"
+        status[steady & (np.abs(ratio - 1) > _USUAL_DURATION)] = UNUSUAL
     rows = np.flatnonzero(status == STEADY)
     found = {}
     if len(rows) >= FEWEST_CYCLES:
@@ -187,7 +203,7 @@ def _cycle_set(
             found = {name: cyclograms(values) for name, values in curves.items()}
         else:
             status[status == STEADY] = "unlike each other"
-    return CycleSet(lead, start, end, tuple(status), found)
+    return CycleSet(lead, start, end, tuple(status), found, rows)
 
 
 def _cautions(sets: Mapping[str, CycleSet], movement: str, needed: bool = True) -> list[str]:
@@ -201,8 +217,8 @@ def _cautions(sets: Mapping[str, CycleSet], movement: str, needed: bool = True) 
             notes.append(
                 f"Too few steady cycles ({name}: {one.tally()}); it takes {FEWEST_CYCLES}.{repair}"
             )
-        elif count < 6:
-            notes.append(f"Only {count} steady cycles ({name}), so the median is rough.")
+        elif count < 6 or count < len(one.status) / 3:
+            notes.append(f"Few cycles are steady ({name}: {one.tally()}), so the median is rough.")
         elif count > MOST_CYCLES:
             notes.append(f"{MOST_CYCLES} of {count} cycles ({name}), evenly spread, were paired.")
     if needed and not any(one.signals for one in sets.values()):

@@ -28,9 +28,14 @@ class Cyclograms:
     rms: Floats
 
     @property
+    def skew_deg(self) -> Floats:
+        """How far the orientation is from 45 degrees, either way."""
+        return np.abs(np.degrees(self.tilt_rad))
+
+    @property
     def dissimilarity(self) -> Floats:
         """The paper's A: the distance from no area, 45 degrees and no moment."""
-        return np.sqrt(self.area**2 + np.degrees(self.tilt_rad) ** 2 + self.moment**2)
+        return np.sqrt(self.area**2 + self.skew_deg**2 + self.moment**2)
 
     @property
     def variability(self) -> float:

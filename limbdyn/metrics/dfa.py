@@ -42,6 +42,17 @@ def dfa(series: ArrayLike, boxes: ArrayLike | None = None) -> Dfa:
     return Dfa(sizes, spread, alpha, float(y.mean() - alpha * x.mean()), fit)
 
 
+def box_sizes(smallest: int, largest: int, logarithmic: bool = False) -> Ints:
+    """Every size in a range, or PhysioNet's choice of eight for each doubling."""
+    if not 3 <= smallest < largest:
+        raise InputError(f"--boxes must rise from 3 or more, but is {smallest}:{largest}.")
+    if not logarithmic:
+        return np.arange(smallest, largest + 1)
+    steps = np.arange(int(8 * np.log2(largest / smallest)) + 2)
+    sizes = np.unique(np.floor(smallest * 2 ** (steps / 8) + 0.5).astype(int))
+    return sizes[sizes <= largest]
+
+
 def alpha_interval(result: Dfa, count: int) -> tuple[float, float]:
     """A 95% interval from the scatter of alpha in simulated series of this length and exponent.
 

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn.arrays import Bools, Floats
+from limbdyn.arrays import Bools, Floats, true_runs
 from limbdyn.errors import InputError
-from limbdyn.metrics.dfa import FEWEST_VALUES, Dfa, alpha_interval, dfa
+from limbdyn.metrics.dfa import FEWEST_VALUES, SMALLEST_BOX, Dfa, alpha_interval, box_sizes, dfa
 
 OutlierRule = Literal["sd", "mad", "keep"]
 OUTLIER_RULES = {
@@ -48,13 +48,15 @@ def gait_rhythm(
     *,
     outliers: OutlierRule = "sd",
     boxes: tuple[int, int] | None = None,
+    log_boxes: bool = False,
     trim: tuple[int, int] = (0, 0),
     intervals: bool = True,
 ) -> Rhythm:
     """CV and DFA alpha of one foot's stride intervals; ``np.diff`` makes them from contact times.
 
     ``trim`` drops strides from the start and end. NaN and outliers are dropped and the rest
-    joined. ``boxes`` is the smallest and largest box. ``intervals=False`` skips the 95% intervals.
+    joined. ``boxes`` is the smallest and largest box; ``log_boxes`` spaces them as PhysioNet does.
+    ``intervals=False`` skips the 95% intervals.
     """
     strides = np.asarray(stride_s, float)
     if strides.ndim != 1 or np.any(np.abs(strides[np.isfinite(strides)]) > 1e100):
@@ -63,11 +65,7 @@ def gait_rhythm(
     kept = present.copy()
     kept[present] = _inliers(strides[present], outliers)
     values = strides[kept]
-    scaling = None
-    if boxes is not None:
-        scaling = dfa(values, np.arange(max(boxes[0], 0), min(boxes[1], len(values) + 1) + 1))
-    elif len(values) >= FEWEST_VALUES:
-        scaling = dfa(values)
+    scaling = _scaling(values, boxes, log_boxes)
     plausible = bool(values.min() >= 0 and _STRIDE_S[0] <= np.median(values) <= _STRIDE_S[1])
     unknown = (np.nan, np.nan)
     return Rhythm(
@@ -86,11 +84,23 @@ def gait_rhythm(
     )
 
 
+def _scaling(values: Floats, boxes: tuple[int, int] | None, logarithmic: bool) -> Dfa | None:
+    if boxes is None and len(values) < FEWEST_VALUES:
+        return None
+    smallest, largest = boxes or (SMALLEST_BOX, len(values) // 4)
+    if largest > len(values):
+        raise InputError(
+            f"Too few strides for a box of {largest}: {len(values)}. Lower --boxes, best to "
+            f"{len(values) // 4} or less."
+        )
+    return dfa(values, box_sizes(smallest, largest, logarithmic))
+
+
 def _present(strides: Floats, trim: tuple[int, int]) -> Bools:
     if min(trim) < 0:
         raise InputError("--trim takes two counts of strides, neither negative.")
-    index = np.arange(len(strides))
-    present = np.isfinite(strides) & (index >= trim[0]) & (index < len(strides) - trim[1])
+    number = np.cumsum(np.isfinite(strides))
+    present = np.isfinite(strides) & (number > trim[0]) & (number <= number[-1:].sum() - trim[1])
     if present.sum() < FEWEST_STRIDES:
         raise InputError(
             f"Too few strides: {present.sum()}{' after --trim' if any(trim) else ''}. CV needs "
@@ -129,20 +139,28 @@ def _cv_interval(values: Floats) -> tuple[float, float]:
 
 def _doubts(strides: Floats, values: Floats, plausible: bool, rule: OutlierRule) -> list[str]:
     notes, median = [], float(np.median(values))
-    if missing := int((~np.isfinite(strides)).sum()):
-        notes.append(f"{missing} strides are missing or span a gap; the rest were joined.")
+    if gaps := len(true_runs(~np.isfinite(strides))):
+        notes.append(
+            f"Strides are missing in {gaps} place{'s' * (gaps > 1)}; those on either side of a "
+            "gap were joined, which can shift alpha."
+        )
     if not plausible:
         reason = (
             "it has negative values, so CV is undefined"
             if values.min() < 0
             else f"its median is {median:.4g}"
-            + ("; for milliseconds give --unit ms" if 300 <= median <= 5000 else "")
+            + ("; for milliseconds give --time-unit ms" if 300 <= median <= 5000 else "")
         )
         return [*notes, f"The series does not look like strides in seconds: {reason}."]
     if median < 0.7:
         notes.append(
             f"The median interval is {median:.2f} s: running, or the steps of both feet. "
             "If steps, give --steps."
+        )
+    if _alternates(values):
+        notes.append(
+            "Long and short intervals alternate, as when both feet or two kinds of event are "
+            "mixed. Give one foot's contacts, or --steps."
         )
     if far := int((np.abs(values / median - 1) > 0.5).sum()):
         repair = "" if rule == "mad" else " '--outliers mad' cuts more firmly."
@@ -151,6 +169,12 @@ def _doubts(strides: Floats, values: Floats, plausible: bool, rule: OutlierRule)
             f"and missed contacts do. They raise CV and pull alpha toward 0.5.{repair}"
         )
     return notes
+
+
+def _alternates(values: Floats) -> bool:
+    centred = values - values.mean()
+    varies = len(values) >= 20 and values.std() > 0.02 * values.mean()
+    return bool(varies and centred[1:] @ centred[:-1] < -0.7 * (centred @ centred))
 
 
 def _dfa_doubts(scaling: Dfa | None, count: int) -> list[str]:

@@ -1,0 +1,145 @@
+"""People's features and labels from a table, for the gait classifier."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from limbdyn.arrays import Floats
+from limbdyn.errors import InputError
+from limbdyn.io.cells import is_missing, is_number, key
+from limbdyn.io.tables import Table
+from limbdyn.io.text import shown
+from limbdyn.io.walk_rows import CONDITION, SUBJECT, column_index
+
+FEATURES = ("cv_percent", "alpha")
+# Postural instability (PI) is mild at Hoehn and Yahr 2.5, and obvious from 3.
+PAPER_CLASSES, PAPER_CUTS = ("no-PI", "mild-PI", "obvious-PI"), (2.5, 3.0)
+_ALIASES = {"cv_percent": ("cv", "stride cv"), "alpha": ("dfa alpha", "dfa", "α")}
+_HOEHN_YAHR = re.compile(r"m?(hy|handy)(stage|score)?|.*hoehn.*")
+_LABELS = ("label", "class", "severity", *CONDITION)
+_MOST_CLASSES = 6
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Each row's class, or ``""``; the classes, mildest first; and the column they came from."""
+
+    rows: list[str]
+    classes: tuple[str, ...]
+    column: str
+    warnings: tuple[str, ...]
+
+
+def read_features(table: Table, names: Sequence[str]) -> Floats:
+    found = [table.find(name, *_ALIASES.get(name, ()), any_unit=True) for name in names]
+    if None in found:
+        raise InputError(
+            f"{table.path} has no column {shown(names[found.index(None)])}. Rename it, or list "
+            f"the features' columns with --features. {table.listing()}"
+        )
+    return table.matrix([name for name in found if name])
+
+
+def read_subjects(table: Table) -> list[str] | None:
+    name = table.find(*SUBJECT)
+    return table.text(name) if name else None
+
+
+def read_labels(
+    table: Table,
+    column: str | None,
+    classes: Sequence[str] = (),
+    cuts: Sequence[float] = (),
+    unlabelled: str | None = None,
+) -> Labels:
+    """Labels as written, or a score cut into classes: each cut is the next class's lowest score.
+
+    A Hoehn and Yahr column is cut as in the paper. ``unlabelled`` stands in for empty cells.
+    """
+    index = _label_column(table, column)
+    name = table.columns[index]
+    cells = [
+        (unlabelled or "") if is_missing(c) and c.lower() != "none" else c
+        for c in table.text(index)
+    ]
+    if not cuts and _HOEHN_YAHR.fullmatch(key(name)) and len(classes) in (0, 3):
+        cuts, classes = PAPER_CUTS, classes or PAPER_CLASSES
+    if cuts:
+        classes = _named_ranges(cuts, classes)
+        levels = np.digitize(scores := _scores(table, index, unlabelled), cuts)
+        rows = [classes[k] if ok else "" for k, ok in zip(levels, np.isfinite(scores), strict=True)]
+        return Labels(rows, tuple(classes), name, ())
+    order, notes = (list(classes), []) if classes else _order(cells, name)
+    spelt = {key(one) if key(one) and not is_number(one) else one: one for one in order}
+    rows = [c if c in order else spelt.get(key(c), c) if not is_number(c) else c for c in cells]
+    return Labels(rows, tuple(order), name, tuple(notes))
+
+
+def labels_by_subject(labels: Labels, source: Table, table: Table) -> list[str]:
+    """The labels of ``source`` for the rows of ``table``."""
+    known, wanted = read_subjects(source), read_subjects(table)
+    if known is None or wanted is None:
+        lacking = source if known is None else table
+        raise InputError(f"--labels needs a subject or id column in {lacking.path}.")
+    found: dict[str, str] = {}
+    for subject, label in zip(known, labels.rows, strict=True):
+        if subject and label and found.setdefault(subject.casefold(), label) != label:
+            raise InputError(f"{source.path} gives {shown(subject)} two labels. Keep one.")
+    return [found.get(subject.casefold(), "") for subject in wanted]
+
+
+def _label_column(table: Table, column: str | None) -> int:
+    if column is not None:
+        return column_index(table, column)
+    staged = [name for name in table.columns if _HOEHN_YAHR.fullmatch(key(name))]
+    name = table.find(*_LABELS[:2], *staged, *_LABELS[2:])
+    if name is None:
+        raise InputError(
+            f"{table.path}: name the column to learn with --label, or give --labels FILE. To "
+            f"predict, give --model FILE. {table.listing()}"
+        )
+    return table.index(name)
+
+
+def _scores(table: Table, index: int, unlabelled: str | None) -> Floats:
+    scores = table.numbers(index)
+    if unlabelled is None:
+        return scores
+    try:
+        return np.where(np.isnan(scores), float(unlabelled), scores)
+    except ValueError:
+        raise InputError(f"--unlabelled must be a score, not {shown(unlabelled)}.") from None
+
+
+def _named_ranges(cuts: Sequence[float], classes: Sequence[str]) -> Sequence[str]:
+    if not np.isfinite(cuts).all() or np.any(np.diff(cuts) <= 0):
+        raise InputError("--cuts must be numbers that rise.")
+    if classes and len(classes) != len(cuts) + 1:
+        raise InputError(f"{len(cuts)} cuts make {len(cuts) + 1} classes: name each in --classes.")
+    between = [f"{low:g} to under {high:g}" for low, high in pairwise(cuts)]
+    return classes or [f"under {cuts[0]:g}", *between, f"{cuts[-1]:g} and over"]
+
+
+def _order(cells: list[str], column: str) -> tuple[list[str], list[str]]:
+    """The classes, mildest first. ``PD`` and ``pd`` are one."""
+    first = {c if is_number(c) else key(c) or c: c for c in reversed(cells) if c}
+    names = sorted(first.values(), key=cells.index)
+    if len(names) > _MOST_CLASSES:
+        raise InputError(
+            f"{shown(column)} has {len(names)} different labels. Cut a score into classes with "
+            "--cuts, as in --cuts 2.5,3, or choose another --label."
+        )
+    if set(first) <= set(map(key, PAPER_CLASSES)):
+        return [first[key(name)] for name in PAPER_CLASSES if key(name) in first], []
+    if all(map(is_number, names)):
+        return sorted(names, key=lambda name: float(name.replace(",", "."))), []
+    if len(names) > 2:
+        raise InputError(
+            f"The stages need the classes in order, mildest first: give --classes "
+            f"{shown(','.join(names), 120)}, rearranged if need be."
+        )
+    names.sort(key=lambda name: (not re.match("no|control|healthy", name, re.I), name))
+    return names, [f"{shown(names[-1])} is taken as the positive class. --classes sets the order."]

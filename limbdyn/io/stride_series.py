@@ -1,0 +1,245 @@
+"""One foot's strides from a table of intervals, contact times or foot force."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from limbdyn.arrays import Bools, Floats
+from limbdyn.errors import InputError
+from limbdyn.io import stride_columns as columns
+from limbdyn.io.cells import key
+from limbdyn.io.formats.timing import find_clock, read_stamps
+from limbdyn.io.formats.units import UNITS, canonical
+from limbdyn.io.tables import Table
+from limbdyn.io.text import shown
+from limbdyn.io.walk_rows import FILE, column_index, rows_where, walk_columns
+from limbdyn.kinematics.foot_force import force_contacts, looks_like_force
+from limbdyn.kinematics.marker_names import split_side
+
+Kind = Literal["intervals", "contacts", "force"]
+KINDS = {"intervals": "stride intervals", "contacts": "contact times", "force": "foot force"}
+_FEET = ("foot", "side", "leg", "context")
+_EVENTS = ("event", "event type", "type", "label", "name")
+_SLOWEST_FORCE_HZ = 15
+
+
+@dataclass(frozen=True, kw_only=True)
+class StrideOptions:
+    """What to read; None is taken from the file. ``column`` is a name, or counts from 1."""
+
+    column: str | int | None = None
+    kind: Kind | None = None
+    side: Literal["left", "right"] | None = None
+    time_unit: Literal["s", "ms", "frames"] | None = None
+    rate_hz: float | None = None
+    length_unit: str | None = None
+    angle_unit: str | None = None
+    # The events are both feet's, in turn.
+    steps: bool = False
+    where: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.rate_hz is not None and not 0 < self.rate_hz < np.inf:
+            raise InputError("--rate must be a positive number.")
+        if self.time_unit == "frames" and self.rate_hz is None:
+            raise InputError("--time-unit frames needs --rate HZ.")
+        if self.kind not in (None, *KINDS):
+            raise InputError(f"--kind must be one of {', '.join(KINDS)}.")
+
+
+@dataclass(frozen=True)
+class StrideSeries:
+    """NaN marks a gap. ``contacts_s`` has one more entry, or is None if the file has no times."""
+
+    stride_s: Floats
+    contacts_s: Floats | None
+    source: str
+    warnings: tuple[str, ...] = ()
+
+
+def _walk_rows(table: Table, options: StrideOptions) -> tuple[Bools, str]:
+    """The rows of one walk, one kind of event and one foot, and that foot if a column names it."""
+    if table.find(*FILE) and not any(map(columns.CONTACT.search, map(key, table.columns))):
+        listed = table.strings(table.find(*FILE) or "")
+        if listed.n_unique() > len(table) / 2:
+            raise InputError(f"{table.path} lists files. To analyse them all, give --study.")
+    rows = rows_where(table, options.where)
+    events = [name for name in [table.find(*_EVENTS)] if name and not table.is_numeric(name)]
+    for name in [*walk_columns(table), *events]:
+        held = table.strings(name).filter(rows).drop_nulls().unique(maintain_order=True)
+        if len(held) > 1:
+            raise InputError(
+                f"{table.path} has {len(held)} values of {shown(name)}. Choose one, as in --where "
+                f"{shown(f'{name}={held[0]}', 80)}{'' if name in events else ', or give --study'}."
+            )
+    column = table.find(*_FEET)
+    if column is None or options.steps:
+        return rows, ""
+    feet = table.strings(column).fill_null("")
+    held = feet.filter(rows).unique(maintain_order=True)
+    foot = next((f for f in held if f and options.side in (None, split_side(f)[0])), None)
+    if foot is None:
+        raise InputError(
+            f"{table.path}: {shown(column)} names no {options.side or 'left or right'} foot. "
+            f"Give --where '{column}=VALUE'."
+        )
+    return rows & (feet == foot).to_numpy(), f", {column} {foot}"
+
+
+def table_strides(table: Table, options: StrideOptions) -> StrideSeries | None:
+    """The strides in a table; None if no column is given, named or evidently the one."""
+    rows, foot = _walk_rows(table, options)
+    index, notes = _choose(table, rows, options, bool(foot))
+    if index is None:
+        return None
+    values = table.numbers(index)
+    rows = _without_blank_ends(rows, values)
+    if not rows.any():
+        raise InputError(f"{table.path}: {shown(table.columns[index])} holds no numbers.")
+    values, name = values[rows], table.columns[index]
+    kind = options.kind or _kind(table, index, rows, options)
+    contacts: Floats | None
+    if kind == "intervals":
+        stride = values * unit_s(table, index, options)
+        contacts = _contacts_beside(table, index, rows, values)
+        contacts = None if contacts is None else contacts * unit_s(table, index, options)
+    else:
+        contacts = (
+            _from_force(table, index, rows, options)
+            if kind == "force"
+            else _in_order(table, index, rows, notes) * unit_s(table, index, options)
+        )
+        stride = np.diff(contacts)
+    if options.steps:
+        stride = stride[:-1:2] + stride[1::2]
+        contacts = None if contacts is None else contacts[::2]
+    elif "step" in key(name) and kind != "force":
+        notes.append(f"{shown(name)} was read as one foot's. If it holds both, give --steps.")
+    source = f"{KINDS[kind]} in {shown(name) if table.has_header else name}{foot}"
+    return StrideSeries(stride, contacts, source, (*table.warnings, *notes))
+
+
+def _choose(
+    table: Table, rows: Bools, options: StrideOptions, footed: bool
+) -> tuple[int | None, list[str]]:
+    reason = ""
+    if options.column is not None:
+        index = column_index(table, options.column)
+    elif (named := columns.named_column(table, rows, options.side)) is not None:
+        index = named
+    elif evident := columns.evident_column(table, rows):
+        index, reason = evident
+    else:
+        return None, []
+    if options.side and not footed and split_side(table.columns[index])[0] != options.side:
+        raise InputError(
+            f"{table.path} does not show {shown(table.columns[index])} to be the {options.side} "
+            "foot's. Choose with --column, without --side."
+        )
+    return index, [f"Column {index + 1} was read, as {reason}. --column overrides."] * bool(reason)
+
+
+def _without_blank_ends(rows: Bools, values: Floats) -> Bools:
+    """A column is often shorter than its neighbours."""
+    filled = rows & np.isfinite(values)
+    return rows & (np.cumsum(filled) > 0) & (np.cumsum(filled[::-1])[::-1] > 0)
+
+
+def _kind(table: Table, index: int, rows: Bools, options: StrideOptions) -> Kind:
+    values, name = table.numbers(index)[rows], key(table.columns[index])
+    if columns.is_event_times(values):
+        return "contacts"
+    if len(values) > 20 and columns.is_rising(values):
+        raise InputError(
+            f"{table.path}: {shown(table.columns[index])} rises like a recording's clock, too "
+            "slowly for contact times. Choose another --column, or give --kind."
+        )
+    if looks_like_force(values) or columns.FORCE.search(name):
+        return "force"
+    if sample_times(table, rows, options) is not None and options.time_unit != "frames":
+        return "force"
+    if columns.CONTACT.search(name) and "interval" not in name:
+        return "contacts"
+    return "intervals"
+
+
+def unit_s(table: Table, index: int, options: StrideOptions) -> float:
+    """The column's unit in seconds."""
+    if options.time_unit == "frames" and options.rate_hz:
+        return 1 / options.rate_hz
+    ending = table.columns[index].replace("_", " ").rpartition(" ")[2].lower()
+    written = table.unit(index) or (ending if ending in ("ms", "msec", "frame", "frames") else "s")
+    unit = canonical(options.time_unit or written)
+    if unit not in UNITS["time"]:
+        raise InputError(
+            f"{table.path}: {shown(table.columns[index])} is in {shown(written)}. Give --time-unit s "
+            "or ms, or --time-unit frames with --rate; for a force, give --kind force."
+        )
+    return UNITS["time"][unit]
+
+
+def _contacts_beside(table: Table, index: int, rows: Bools, stride: Floats) -> Floats | None:
+    others = (i for i in range(len(table.columns)) if i != index and table.is_numeric(i))
+    for i in others:
+        if i == 0 or "time" in key(table.columns[i]) or "start" in key(table.columns[i]):
+            contacts = columns.contacts_behind(table.numbers(i)[rows], stride)
+            if contacts is not None:
+                return contacts
+    return None
+
+
+def _in_order(table: Table, index: int, rows: Bools, notes: list[str]) -> Floats:
+    lines, times = np.flatnonzero(rows), table.numbers(index)[rows]
+    if times[-1] < times[0] and columns.is_rising(times):
+        lines, times = lines[::-1], times[::-1]
+    latest = np.fmax.accumulate(times)
+    if (back := times < latest).any():
+        raise InputError(
+            f"{table.path}, line {table.line(lines[back.argmax()])}: the contact time goes back "
+            f"to {times[back][0]:g}. Give one foot's contacts of one walk, in order; for stride "
+            "intervals, give --kind intervals."
+        )
+    if (repeats := np.r_[False, times[1:] == latest[:-1]]).any():
+        notes.append(f"Contacts listed twice were counted once: {repeats.sum()}.")
+    return times[~repeats]
+
+
+def sample_times(table: Table, rows: Bools, options: StrideOptions) -> Floats | None:
+    """The times of the rows, if they are the samples of a signal."""
+    clock = find_clock(table)
+    if options.rate_hz or clock.rate_hz or (clock.column is not None and not clock.counter):
+        stamped = read_stamps(table, clock, options.rate_hz).seconds[rows]
+    elif table.is_numeric(0) and columns.is_rising(first := table.numbers(0)[rows]):
+        stamped = first
+    else:
+        return None
+    in_ms = options.time_unit == "ms" and not (options.rate_hz or clock.unit)
+    if in_ms and (clock.column is None or not table.unit(clock.column)):
+        stamped = stamped / 1000
+    steps = np.diff(stamped[np.isfinite(stamped)])
+    return stamped if len(steps) and np.median(steps) <= 1 / _SLOWEST_FORCE_HZ else None
+
+
+def _from_force(table: Table, index: int, rows: Bools, options: StrideOptions) -> Floats:
+    time, force = sample_times(table, rows, options), table.numbers(index)[rows]
+    name = shown(table.columns[index])
+    if time is None:
+        raise InputError(
+            f"{table.path}: {name} was taken as foot force, which needs a time column in seconds "
+            f"at {_SLOWEST_FORCE_HZ} Hz or more. Give --rate HZ or --time-unit ms, or another --kind."
+        )
+    order = np.unique(time, return_index=True)[1]
+    if min(np.nanmax(np.fmax.accumulate(t) - t) for t in (time, time[::-1])) > 0.5:
+        raise InputError(f"{table.path}: time goes back. Split the file into its recordings.")
+    time, force = time[order], force[order]
+    contacts = force_contacts(time, force)
+    known = contacts[np.isfinite(contacts)]
+    walking = (time >= known[0]) & (time <= known[-1]) if len(known) else np.zeros(len(time), bool)
+    if not (len(known) and (options.kind or looks_like_force(force[walking]))):
+        raise InputError(
+            f"{table.path}: no walking was found in {name}, or too few strides: it does not fall "
+            "to rest and rise again as the force under one foot does. Choose another --column."
+        )
+    return contacts

@@ -1,0 +1,204 @@
+"""Cyclogram variability from a lab's files: shank gyroscopes, or any cyclic signal."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from limbdyn.errors import InputError
+from limbdyn.io.capture_cycles import read_signals
+from limbdyn.io.cycle_tables import write_cycle_tables
+from limbdyn.io.output import PathLike, results_folder
+from limbdyn.io.tables import read_table
+from limbdyn.io.walk_rows import Walk, study_walks
+from limbdyn.io.worn_sensors import UNPLACED, WornSensors, holds_sensors, read_worn_sensors
+from limbdyn.kinematics.shank import CUTOFF_HZ
+from limbdyn.kinematics.tug import tug_phases
+from limbdyn.metrics.cycle_variability import (
+    CycleVariability,
+    Task,
+    gait_variability,
+    signal_variability,
+)
+from limbdyn.workflows.gait_study import GaitStudy, run_study
+
+COMMAND = "gait cyclogram"
+
+
+@dataclass(frozen=True, kw_only=True)
+class CyclogramSettings:
+    """``sensors`` maps left, right and trunk to names. ``columns`` reads plain signals instead."""
+
+    sensors: Mapping[str, str] = field(default_factory=dict)
+    columns: Sequence[str | int] = ()
+    side: Literal["left", "right"] | None = None
+    task: Task = "auto"
+    keep_turns: bool = False
+    cutoff_hz: float = CUTOFF_HZ
+    rate_hz: float | None = None
+    gyroscope_unit: str | None = None
+
+
+@dataclass(frozen=True)
+class CyclogramAnalysis:
+    """Times in ``result`` count from the first sample, whose time in the file is ``start_s``."""
+
+    paths: tuple[Path, ...]
+    settings: CyclogramSettings
+    result: CycleVariability
+    units: dict[str, str]
+    sensors: dict[str, str]
+    start_s: float
+    reading_warnings: tuple[str, ...]
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        result, lines = self.result, []
+        if result.variability:
+            values = ", ".join(f"{name} {a:.3g}" for name, a in result.variability.items())
+            units = " and ".join(dict.fromkeys(u or "the file's unit" for u in self.units.values()))
+            lines.append(f"Median dissimilarity A, of signals in {units}: {values}.")
+        lines += [f"Cycles, {name}: {one.tally()}." for name, one in result.sets.items()]
+        if result.phases_s:
+            phases = ", ".join(
+                f"{name.replace('_', ' ')} {end - start:.1f} s"
+                for name, (start, end) in result.phases_s.items()
+            )
+            lines.append(f"Timed-Up-and-Go in {result.tug_duration_s:.1f} s: {phases}.")
+        elif result.turns:
+            lines.append(f"Turns of 45° or more: {len(result.turns)}.")
+        if self.sensors:
+            lines.append(f"Sensors: {', '.join(f'{p} = {n}' for p, n in self.sensors.items())}.")
+        return tuple(lines)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.reading_warnings, *self.result.warnings)
+
+
+def analyse_cyclogram(path: PathLike, *more: PathLike, **settings: Any) -> CyclogramAnalysis:
+    """Analyse one trial, in one file or one for each sensor. See CyclogramSettings."""
+    return _analyse(tuple(map(Path, (path, *more))), CyclogramSettings(**settings))
+
+
+def cyclogram_study(
+    path: PathLike, *, reference: str | None = None, paired: bool = True, **settings: Any
+) -> GaitStudy:
+    """Analyse each trial in a list of files, and compare their conditions as the paper does."""
+    table, shared = read_table(path), CyclogramSettings(**settings)
+
+    def measure(walk: Walk) -> tuple[dict[str, float], tuple[str, ...]]:
+        if not walk.files:
+            raise InputError("Each row needs a file column that names the recording.")
+        found = _analyse(walk.files, shared)
+        values = {f"variability_{name}": a for name, a in found.result.variability.items()}
+        values["steady_cycles"] = found.result.steady_cycles
+        if found.result.phases_s:
+            values["tug_duration_s"] = found.result.tug_duration_s
+        return values, found.warnings
+
+    return run_study(
+        COMMAND,
+        table.path,
+        study_walks(table, {}),
+        measure,
+        lambda name: name.startswith("variability"),
+        asdict(shared),
+        reference=reference,
+        paired=paired,
+        family="measures",
+    )
+
+
+def save_cyclogram(analysis: CyclogramAnalysis, out: PathLike, report: bool = True) -> None:
+    """Write the tables, ``summary.json`` and the report into a folder."""
+    result = analysis.result
+    with results_folder(out, analysis.paths) as folder:
+        write_cycle_tables(folder, result)
+        if report:
+            from limbdyn.report.cyclogram import cyclogram_report
+
+            names = ", ".join(path.name for path in analysis.paths)
+            page = cyclogram_report(
+                names, result, analysis.units, analysis.findings, analysis.warnings
+            )
+            folder.text("report.html", page.html())
+        folder.summary(COMMAND, analysis.settings, analysis.warnings, _results(analysis))
+
+
+def _analyse(paths: tuple[Path, ...], s: CyclogramSettings) -> CyclogramAnalysis:
+    if s.columns or not holds_sensors(paths[0]):
+        if len(paths) > 1 or s.sensors or s.task == "tug":
+            raise InputError(
+                f"{paths[0]} is read as plain signals, so it takes no second file, --sensor or "
+                "--task tug. Gyroscope columns are named as in left_shank_gx."
+            )
+        held = read_signals(paths[0], s.columns, s.side, s.rate_hz)
+        result = signal_variability(held.values, held.rate_hz, held.starts_s)
+        return CyclogramAnalysis(paths, s, result, held.units, {}, held.start_s, held.warnings)
+    worn = _placed(read_worn_sensors(paths, s.sensors, s.rate_hz, s.gyroscope_unit), s.task)
+    shanks = {place: one for place, one in worn.sensors.items() if place != "trunk"}
+    if s.side:
+        if s.side not in shanks:
+            raise InputError(f"No sensor is on the {s.side} shank. Give --sensor {s.side}=NAME.")
+        shanks = {s.side: shanks[s.side]}
+    result = gait_variability(
+        shanks,
+        worn.sensors.get("trunk"),
+        task=s.task,
+        keep_turns=s.keep_turns,
+        cutoff_hz=s.cutoff_hz,
+    )
+    units = dict.fromkeys(result.variability, "rad/s")
+    names = {place: name for place, name in worn.names.items() if place in (*shanks, "trunk")}
+    return CyclogramAnalysis(paths, s, result, units, names, worn.start_s, worn.warnings)
+
+
+def _placed(worn: WornSensors, task: Task) -> WornSensors:
+    """A lone sensor of no known place is the trunk's if it shows a test, and else a shank's."""
+    if UNPLACED not in worn.sensors:
+        return worn
+    sensor, name = worn.sensors[UNPLACED], worn.names[UNPLACED]
+    place = "trunk" if task == "tug" else "shank"
+    if task == "auto":
+        with suppress(InputError):
+            tug_phases(sensor)
+            place = "trunk"
+    note = (
+        f"The sensor's name gives no place; it was taken as worn on the {place}. "
+        f"--sensor left={name}, right= or trunk= overrides."
+    )
+    return replace(
+        worn, sensors={place: sensor}, names={place: name}, warnings=(*worn.warnings, note)
+    )
+
+
+def _results(analysis: CyclogramAnalysis) -> dict[str, Any]:
+    result = analysis.result
+    return {
+        "findings": analysis.findings,
+        "variability": result.variability,
+        "rms_difference": result.median("rms"),
+        "units": analysis.units,
+        "steady_cycles": result.steady_cycles,
+        "by_side": {
+            name: {
+                "cycles": len(one.status),
+                "steady_cycles": one.steady.sum(),
+                "variability": {key: pairs.variability for key, pairs in one.signals.items()},
+            }
+            for name, one in result.sets.items()
+        },
+        "tug_duration_s": result.tug_duration_s,
+        "phases_s": result.phases_s,
+        "turns": [
+            {"start_s": t.start_s, "end_s": t.end_s, "angle_deg": np.degrees(t.angle_rad)}
+            for t in result.turns
+        ],
+        "sensors": analysis.sensors,
+        "rate_hz": result.rate_hz,
+        "start_s": analysis.start_s,
+    }

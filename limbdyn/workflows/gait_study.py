@@ -1,0 +1,170 @@
+"""One gait measure over many walks, and rank tests between their conditions."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from limbdyn.errors import InputError
+from limbdyn.io.output import PathLike, results_folder
+from limbdyn.io.walk_rows import Walk
+from limbdyn.metrics.statistics import Family, GroupComparison, compare_measures
+from limbdyn.progress import track
+
+# A walk's numbers by name, and its warnings.
+Measure = Callable[[Walk], tuple[dict[str, float], Sequence[str]]]
+
+
+@dataclass(frozen=True)
+class MeasuredWalk:
+    """``error`` says why a walk has no ``values``."""
+
+    walk: Walk
+    values: dict[str, float]
+    warnings: tuple[str, ...] = ()
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class GaitStudy:
+    """``comparisons`` is by measure, and empty with fewer than two conditions."""
+
+    command: str
+    path: Path
+    settings: Mapping[str, Any]
+    walks: tuple[MeasuredWalk, ...]
+    comparisons: dict[str, GroupComparison]
+    family: Family
+
+    @property
+    def columns(self) -> dict[str, list[Any]]:
+        """A row for each walk: what the study's table said of it, then its results."""
+        cells = {
+            name: [w.walk.cells[name] for w in self.walks] for name in self.walks[0].walk.cells
+        }
+        names = dict.fromkeys(name for walk in self.walks for name in walk.values)
+        return {
+            **cells,
+            **{name: [float(w.values.get(name, np.nan)) for w in self.walks] for name in names},
+            "warnings": [" ".join(w.warnings) for w in self.walks],
+            "error": [w.error for w in self.walks],
+        }
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        lines = [
+            f"{sum(not w.error for w in self.walks)} of {len(self.walks)} walks were analysed."
+        ]
+        for name, one in self.comparisons.items():
+            medians = ", ".join(f"{group} {g.median:.3g}" for group, g in one.groups.items())
+            differ = ", ".join(f"{t.first} and {t.second}" for t in one.pairs if t.p_holm < 0.05)
+            lines.append(
+                f"{name}: medians {medians}; Kruskal-Wallis p = {one.kruskal_wallis.p_value:.2g}. "
+                f"Pairs that differ at 0.05 after Holm: {differ or 'none'}."
+            )
+        return tuple(lines)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        notes = [f"{w.walk.name} was left out: {w.error}" for w in self.walks if w.error]
+        if doubtful := sum(bool(w.warnings) for w in self.walks):
+            notes.append(f"{doubtful} walks have warnings of their own: see walks.csv.")
+        if not self.comparisons:
+            notes.append("Nothing was compared: that needs a condition column with two values.")
+        elif nameless := sum(not w.walk.condition for w in self.walks):
+            notes.append(f"{nameless} walks have no condition and were not compared.")
+        tests = [pair.test for one in self.comparisons.values() for pair in one.pairs]
+        if any("signed" in test.name and test.n < 6 for test in tests):
+            notes.append(
+                "Some conditions share fewer than six people, with whom a paired test cannot "
+                "reach p < 0.05. --unpaired treats the conditions as separate groups."
+            )
+        return tuple(notes)
+
+
+def run_study(
+    command: str,
+    path: Path,
+    walks: Sequence[Walk],
+    measure: Measure,
+    compared: Callable[[str], bool],
+    settings: Mapping[str, Any],
+    *,
+    reference: str | None,
+    paired: bool,
+    family: Family,
+) -> GaitStudy:
+    """Measure each walk, and compare the chosen measures. A bad walk fails only its own row."""
+    done = [_measured(walk, measure) for walk in track(walks, "Analysing walks")]
+    if all(one.error for one in done):
+        raise InputError(f"No walk in {path} could be analysed. The first: {done[0].error}")
+    known = [one for one in done if one.walk.condition and not one.error]
+    conditions = [one.walk.condition for one in known]
+    # Unpaired, a person's repeats within a condition are still averaged.
+    subjects = [
+        w.subject if paired or not w.subject else f"{w.condition}\t{w.subject}"
+        for w in (one.walk for one in known)
+    ]
+    names = dict.fromkeys(name for one in known for name in one.values if compared(name))
+    table = {name: np.array([one.values.get(name, np.nan) for one in known]) for name in names}
+    table = {name: values for name, values in table.items() if np.isfinite(values).any()}
+    comparisons = (
+        compare_measures(table, conditions, subjects, reference=reference, family=family)
+        if len(set(conditions)) > 1
+        else {}
+    )
+    settings = {**settings, "study": True, "reference": reference, "paired": paired}
+    return GaitStudy(command, path, settings, tuple(done), comparisons, family)
+
+
+def save_study(study: GaitStudy, out: PathLike, report: bool = True) -> None:
+    """Write ``walks.csv``, ``tests.csv``, ``summary.json`` and the report into a folder."""
+    used = [path for one in study.walks for path in (*one.walk.files, one.walk.cues) if path]
+    tests = [
+        {
+            "measure": name,
+            "kruskal_wallis_p": one.kruskal_wallis.p_value,
+            "first": pair.first,
+            "second": pair.second,
+            "test": pair.test.name,
+            "n": pair.test.n,
+            "effect": pair.test.effect,
+            "p": pair.test.p_value,
+            "p_holm": pair.p_holm,
+        }
+        for name, one in study.comparisons.items()
+        for pair in one.pairs
+    ]
+    with results_folder(out, [study.path, *filter(Path.is_file, used)]) as folder:
+        folder.table("walks.csv", study.columns)
+        if tests:
+            folder.table("tests.csv", {key: [row[key] for row in tests] for key in tests[0]})
+        if report:
+            from limbdyn.report.gait_study import study_report
+
+            page = study_report(
+                f"{study.command.capitalize()}: {study.path.name}",
+                [(one.walk, one.values) for one in study.walks],
+                study.comparisons,
+                study.family,
+                study.findings,
+                study.warnings,
+            )
+            folder.text("report.html", page.html())
+        results = {
+            "findings": study.findings,
+            "walks": len(study.walks),
+            "failed": sum(bool(one.error) for one in study.walks),
+            "comparisons": study.comparisons,
+        }
+        folder.summary(study.command, study.settings, study.warnings, results)
+
+
+def _measured(walk: Walk, measure: Measure) -> MeasuredWalk:
+    try:
+        values, warnings = measure(walk)
+    except InputError as error:
+        return MeasuredWalk(walk, {}, error=str(error))
+    return MeasuredWalk(walk, values, tuple(warnings))
