@@ -8,6 +8,7 @@ from limbdyn.dynamics.result import TorqueResult
 from limbdyn.kinematics import quaternion as quat
 from limbdyn.kinematics.base import point_acceleration
 from limbdyn.kinematics.recording import Recording
+from limbdyn.kinematics.setup_warnings import check_setup
 from limbdyn.models.axes import AXES, JOINT_NAMES, SEGMENTS
 
 _SAMPLES = 5000
@@ -17,6 +18,7 @@ _ROUGH_NOISE_DEG = 0.2
 
 
 def cautions(result: TorqueResult, recording: Recording, hold_torso: bool) -> Iterator[str]:
+    yield from check_setup(recording, result.calibration, result.model.side)
     yield from _locked(result)
     yield from _singular(result)
     yield from _held_torso(result, recording) if hold_torso else _torso(result)
@@ -111,7 +113,7 @@ def _sampling(result: TorqueResult, recording: Recording) -> Iterator[str]:
             "or misread. Record tremor at 50 Hz or more."
         )
     if dropped := int(recording.valid.sum() - result.valid.sum()):
-        yield f"{dropped:,} samples lie in stretches too short to differentiate, and are left empty."
+        yield f"{dropped:,} samples in stretches too short to differentiate are left empty."
     noise = result.motion.noise
     if noise is not None and np.degrees(noise.deviation.max()) > _ROUGH_NOISE_DEG:
         yield (

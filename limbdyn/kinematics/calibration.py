@@ -1,20 +1,30 @@
 """Sensor-to-segment calibration from a held pose."""
 
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
 from limbdyn.kinematics import quaternion as quat
+from limbdyn.kinematics.assumptions import (
+    STEEPEST_FORWARD_DEG,
+    Assumptions,
+    Reading,
+    facing_turn,
+    parse_forward,
+)
+from limbdyn.kinematics.elbow_axes import fit_elbow
+from limbdyn.kinematics.headings import find_turns
+from limbdyn.kinematics.plausibility import Evidence
 from limbdyn.kinematics.poses import POSES, hold_pose, pose_angles
-from limbdyn.kinematics.joints import segment_orientations
 from limbdyn.kinematics.recording import Recording
-from limbdyn.models.axes import SEGMENTS, Side
+from limbdyn.kinematics.setup_check import likely_cure
+from limbdyn.models.axes import Side
 
-_STEEPEST_FORWARD_DEG = 70.0
+_UNCERTAIN_FORWARD_DEG = 50.0
+_ELBOW_SAMPLES = 3000
 
 
 @dataclass(frozen=True)
@@ -22,7 +32,7 @@ class Calibration:
     """A segment's orientation is ``headings[s] * sensor * mountings[s]``; absent means identity.
 
     A joint with no sensor beyond it is locked at its ``pose_angles``. ``window_s`` is when the
-    pose was held, in seconds from the first sample.
+    pose was held, in seconds from the first sample, and ``held`` the sensors' orientations then.
     """
 
     pose: str = "aligned"
@@ -31,9 +41,16 @@ class Calibration:
     mountings: Mapping[str, Floats] = field(default_factory=dict)
     window_s: tuple[float, float] | None = None
     warnings: tuple[str, ...] = ()
+    assumptions: Assumptions = field(default_factory=Assumptions)
+    held: Mapping[str, Floats] = field(default_factory=dict)
 
     def orientations(self, segment: str, sensor: Floats) -> Floats:
         """A segment's unit (n, 4) orientations from its sensor's."""
+        if self.held and segment not in self.held:
+            raise InputError(
+                f"The calibration has no {segment} sensor. Calibrate with all the trial's sensors, "
+                f"or leave this one out with --sensor {segment}=none."
+            )
         heading = self.headings.get(segment, quat.IDENTITY)
         mounting = self.mountings.get(segment, quat.IDENTITY)
         matrix = quat.multiply(quat.multiply(heading, np.eye(4)), mounting)
@@ -54,11 +71,13 @@ def calibrate(
     forward: str = "+z",
     heading_rad: float | None = None,
     elbow_flexion_rad: float | None = None,
+    reading: Reading | None = None,
 ) -> Calibration:
     """Find how each sensor sits on its segment, and which way the subject faces.
 
     ``forward`` is the torso sensor's axis that points ahead, or another's as "forearm:+x".
     ``heading_rad`` gives that direction instead, anticlockwise from the recording's X axis.
+    ``reading`` tells the set-up check which flags the files were read with.
     """
     if pose is None and not recording.aligned:
         raise InputError(
@@ -66,71 +85,124 @@ def calibrate(
             f"pose that was held ({', '.join(POSES)}) and --pose-time A:B, or --pose aligned if "
             "the orientations are already the segments' own."
         )
-    if pose in (None, "aligned"):
-        return _aligned(recording, window_s, heading_rad, elbow_flexion_rad)
-    angles = pose_angles(pose, side, elbow_flexion_rad)
-    held = hold_pose(recording, window_s)
-    warnings = list(held.warnings)
-    if heading_rad is None:
-        heading_rad = _facing(held.orientations, forward, warnings)
-    turn = quat.about_axis(2, np.pi / 2 - heading_rad)
-    headings = dict.fromkeys(held.orientations, turn)
-    targets = dict(zip(SEGMENTS, segment_orientations(angles), strict=True))
+    if side not in ("right", "left"):
+        raise InputError(f"--side is right or left, not {side!r}.")
+    if heading_rad is not None and not np.isfinite(heading_rad):
+        raise InputError("--heading must be a finite number of degrees.")
+    given = Assumptions(
+        pose or "aligned", side, forward, heading_rad, elbow_flexion_rad, reading or Reading()
+    )
+    if given.pose == "aligned":
+        return _aligned(recording, given, window_s)
+    angles = pose_angles(given.pose, side, elbow_flexion_rad)
+    posed = hold_pose(recording, window_s)
+    held = posed.orientations
+    turns, notes = _anchor(recording, held, given)
+    if turns and recording.shared_heading:
+        turns = dict.fromkeys(held, *turns.values())
+    else:
+        turns, found = find_turns(recording, held, posed.window_s[1], given, turns)
+        notes += found
+        if given.heading_rad is None and parse_forward(forward)[0] not in held:
+            given = replace(given, heading_rad=np.pi / 2 - turns[next(iter(held))])
+    headings = {segment: quat.about_axis(2, turns[segment]) for segment in held}
     mountings = {
-        segment: quat.between(quat.multiply(headings[segment], q), targets[segment])
-        for segment, q in held.orientations.items()
+        segment: quat.between(quat.multiply(headings[segment], q), given.targets[segment])
+        for segment, q in held.items()
     }
-    return Calibration(pose, angles, headings, mountings, held.window_s, tuple(warnings))
+    warnings = (*posed.warnings, *notes)
+    return Calibration(
+        given.pose, angles, headings, mountings, posed.window_s, warnings, given, held
+    )
 
 
-def parse_forward(forward: str) -> tuple[str, Floats]:
-    """The segment and the unit vector that ``--forward`` names."""
-    match = re.fullmatch(r"(?:(\w+)[:=])?([+-]?)([xyz])", forward.strip().lower())
-    if not match or (match[1] or "torso") not in SEGMENTS:
-        raise InputError(
-            f"--forward {forward!r} is not an axis. Give +x, -x, +y, -y, +z or -z for the torso's "
-            "sensor, or SEGMENT:AXIS, such as forearm:+x."
-        )
-    return match[1] or "torso", np.eye(3)["xyz".index(match[3])] * (-1 if match[2] == "-" else 1)
+def refine_elbow(calibration: Calibration, recording: Recording) -> Calibration:
+    """The calibration with the elbow's axes fitted to a movement, and a warning that says so.
+
+    If the movement cannot show the axes, only the warning is added.
+    """
+    segments, rows = ("upper_arm", "forearm"), np.flatnonzero(recording.valid)
+    if not (set(segments) <= recording.orientations.keys() and len(rows)):
+        return _refused(calibration, "it needs sensors on the upper arm and the forearm")
+    if len(rows) > _ELBOW_SAMPLES:
+        rows = np.random.default_rng(0).choice(rows, _ELBOW_SAMPLES, replace=False)
+    upper, lower = (calibration.orientations(s, recording.orientations[s][rows]) for s in segments)
+    axes = fit_elbow(upper, lower, calibration.assumptions.elbow_flexion_rad is not None)
+    if axes.refusal:
+        return _refused(calibration, axes.refusal)
+    turns, pronation = {"upper_arm": axes.upper_arm}, "left the forearm's axis as it was"
+    if axes.forearm is not None:
+        pronation = f"the forearm's by {np.degrees(quat.angle(axes.forearm)):.1f}°"
+        # A pose has the wrist straight, so the hand shares the forearm's error.
+        turns |= dict.fromkeys(["forearm", *["hand"] * ("hand" in calibration.held)], axes.forearm)
+    old = calibration.mountings
+    new = {s: quat.multiply(old.get(s, quat.IDENTITY), turn) for s, turn in turns.items()}
+    flexion = np.degrees(quat.angle(axes.upper_arm))
+    note = (
+        f"--refine-elbow turned the upper arm's axes by {flexion:.1f}° and {pronation}. The "
+        f"elbow's sideways movement went from {axes.scatter_before_deg:.1f}° to "
+        f"{axes.scatter_after_deg:.1f}° RMS."
+    )
+    return replace(calibration, mountings={**old, **new}, warnings=(*calibration.warnings, note))
+
+
+def _refused(calibration: Calibration, reason: str) -> Calibration:
+    note = (
+        f"--refine-elbow was not applied: {reason}. The axes are the calibration's. To refine "
+        "them, record a few full bends of the elbow and turns of the forearm."
+    )
+    return replace(calibration, warnings=(*calibration.warnings, note))
 
 
 def _aligned(
-    recording: Recording,
-    window_s: tuple[float, float] | None,
-    heading_rad: float | None,
-    elbow_flexion_rad: float | None,
+    recording: Recording, given: Assumptions, window_s: tuple[float, float] | None
 ) -> Calibration:
-    for flag, value in (("--pose-time", window_s), ("--pose-elbow", elbow_flexion_rad)):
+    for flag, value in (("--pose-time", window_s), ("--pose-elbow", given.elbow_flexion_rad)):
         if value is not None:
             raise InputError(
                 f"{flag} describes a calibration pose, but the orientations are taken as already "
                 f"aligned. Add --pose ({', '.join(POSES)}), or drop {flag}."
             )
-    if heading_rad is None:
-        return Calibration()
-    turn = quat.about_axis(2, np.pi / 2 - heading_rad)
-    return Calibration(headings=dict.fromkeys(recording.orientations, turn))
-
-
-def _facing(held: Mapping[str, Floats], forward: str, warnings: list[str]) -> float:
-    segment, axis = parse_forward(forward)
-    if segment not in held:
+    if not recording.shared_heading and len(recording.orientations) > 1:
         raise InputError(
-            f"The heading comes from the {segment} sensor, and there is none. Name a sensor axis "
-            f"that pointed ahead in the pose, as in --forward {next(iter(held))}:+x, or give the "
-            "direction faced with --heading DEG."
+            "Without a magnetometer each sensor has a heading of its own, and only a calibration "
+            f"pose can tie them together. Give --pose ({', '.join(POSES)})."
         )
-    x, y, z = quat.rotate(held[segment], axis)
-    slope = float(np.degrees(np.arcsin(min(1.0, abs(z)))))
+    if given.heading_rad is None:
+        return Calibration(assumptions=given)
+    headings = dict.fromkeys(recording.orientations, facing_turn(given.heading_rad))
+    return Calibration(headings=headings, assumptions=given)
+
+
+def _anchor(
+    recording: Recording, held: Mapping[str, Floats], given: Assumptions
+) -> tuple[dict[str, float], list[str]]:
+    """The turn of the sensor that shows which way the subject faces, if one does, and warnings."""
+    if given.heading_rad is not None:
+        first = next(iter(held))
+        note = f"The sensors share no heading, so --heading is taken in the {first} sensor's world."
+        return {first: np.pi / 2 - given.heading_rad}, [] if recording.shared_heading else [note]
+    segment = parse_forward(given.forward)[0]
+    if segment not in held:
+        if given.forward == Assumptions.forward:
+            return {}, []
+        raise InputError(
+            f"--forward {given.forward} is an axis of the {segment} sensor, and there is none. "
+            f"Name another, as in --forward {next(iter(held))}:+x, or give the direction "
+            "faced with --heading DEG."
+        )
+    heading, slope = given.ahead(held)
     found = (
-        f"In the pose, the {segment} sensor's {forward[-2:]} axis points {slope:.0f}° "
-        f"{'up' if z > 0 else 'down'}"
+        f"In the pose, the {segment} sensor's {given.forward.rpartition(':')[2]} axis points "
+        f"{abs(slope):.0f}° {'up' if slope > 0 else 'down'}"
     )
     repair = (
         "Give --forward the axis that points ahead, or --up if the files' vertical axis is wrong."
     )
-    if slope > _STEEPEST_FORWARD_DEG:
+    if abs(slope) > STEEPEST_FORWARD_DEG:
+        if recording.shared_heading:
+            evidence = Evidence(recording, held, given.reading, {})
+            repair += likely_cure(evidence, given, recording.sensors)
         raise InputError(f"{found}, so it cannot show which way the subject faces. {repair}")
-    if slope > 50:
-        warnings.append(f"{found}, so the heading taken from it is uncertain. {repair}")
-    return float(np.arctan2(y, x))
+    doubt = f"{found}, so the heading taken from it is uncertain. {repair}"
+    return {segment: np.pi / 2 - heading}, [doubt] * (abs(slope) > _UNCERTAIN_FORWARD_DEG)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from limbdyn.models.axes import AXES, Side, mirror_sign
 # Degrees of shoulder adduction from the horizontal, and of elbow flexion.
 POSES = {"zero": (0, 90), "n-pose": (90, 0), "t-pose": (0, 0), "elbow-90": (90, 90)}
 
-_MOVED_DEG = 4.0
+_MOVED_DEG = 3.0
+_SETTLING_DEG = 8.0
+_TREMOR_S = 0.4
 _STILL_DEG = 0.5
 _LONGEST_S = 5
 
@@ -55,19 +58,15 @@ def hold_pose(recording: Recording, window_s: tuple[float, float] | None) -> Hel
             f"There are no data for --pose-time {start:g}:{stop:g}. Give a stretch without gaps "
             f"within 0:{recording.duration_s:.4g}, in seconds from the first sample."
         )
-    samples = {s: quat.normalise(q[rows]) for s, q in recording.orientations.items()}
-    means = {segment: quat.mean(q) for segment, q in samples.items()}
-    moved = {
-        segment: np.degrees(quat.angle(quat.between(means[segment], q)).max())
-        for segment, q in samples.items()
-    }
+    means = _means(recording, rows)
+    moved = _movement(recording, rows)
     worst = max(moved, key=moved.__getitem__)
     warnings = []
     if moved[worst] > _MOVED_DEG:
         warnings.append(
             f"The subject moved during the calibration pose ({start:g} to {stop:g} s): the {worst} "
-            f"sensor strayed {moved[worst]:.0f}° from its mean. Tremor averages out, but other "
-            "movement offsets all angles. Give a still stretch with --pose-time A:B."
+            f"sensor strayed {moved[worst]:.0f}° from its mean, tremor aside. That offsets all "
+            "angles. Give a still stretch with --pose-time A:B."
         )
     if window_s and 0.5 < recording.start_s <= start:
         warnings.append(
@@ -84,24 +83,39 @@ def _rows(recording: Recording, start: float, stop: float) -> np.ndarray:
     return first + np.flatnonzero(recording.valid[first:last])
 
 
+def _means(recording: Recording, rows: np.ndarray) -> dict[str, Floats]:
+    return {s: quat.mean(quat.normalise(q[rows])) for s, q in recording.orientations.items()}
+
+
+def _movement(recording: Recording, rows: np.ndarray) -> dict[str, float]:
+    """The degrees by which each sensor strays, once tremor is averaged out."""
+    width = max(1, min(round(_TREMOR_S * recording.rate_hz), len(rows) // 3))
+    window = np.hanning(width + 2)[1:-1]
+    moved = {}
+    for segment, mean in _means(recording, rows).items():
+        q = quat.normalise(recording.orientations[segment][rows])
+        strays = quat.to_rotation_vector(quat.between(mean, q))
+        slow = [np.convolve(part, window / window.sum(), "valid") for part in strays.T]
+        moved[segment] = float(np.degrees(np.linalg.norm(slow, axis=0).max()))
+    return moved
+
+
 def _still_start(recording: Recording) -> tuple[float, float]:
-    """The first second of data, and each further second that matches it, up to five."""
+    """The first still second of the opening pose, and each further second that matches it."""
     start = float(np.argmax(recording.valid)) / recording.rate_hz
+    seconds = [_rows(recording, start + i, start + i + 1) for i in range(_LONGEST_S + 1)]
+    seconds = list(takewhile(lambda rows: len(rows) >= recording.rate_hz - 1, seconds))
+    means = [np.array(list(_means(recording, rows).values())) for rows in seconds]
 
-    def second(index: int) -> Floats | None:
-        rows = _rows(recording, start + index, start + index + 1)
-        if len(rows) < recording.rate_hz - 1:
-            return None
-        return np.array([quat.mean(q[rows]) for q in recording.orientations.values()])
+    def within(degrees: float, first: int, other: int) -> bool:
+        return bool(
+            quat.angle(quat.between(means[first], means[other])).max() < np.radians(degrees)
+        )
 
-    first, seconds = second(0), 1
-    # The following second must match too, so that the start of a movement stays out.
-    while first is not None and seconds < _LONGEST_S:
-        later = [second(seconds), second(seconds + 1)]
-        if any(
-            q is None or quat.angle(quat.between(first, q)).max() > np.radians(_STILL_DEG)
-            for q in later
-        ):
-            break
-        seconds += 1
-    return start, min(start + seconds, recording.duration_s)
+    # People often settle into the pose as the recording starts.
+    opening = takewhile(lambda i: within(_SETTLING_DEG, 0, i), range(min(3, len(means))))
+    still = (i for i in opening if max(_movement(recording, seconds[i]).values()) < _MOVED_DEG)
+    first = next(still, 0)
+    alike = list(takewhile(lambda i: within(_STILL_DEG, first, i), range(first, len(means))))
+    # The last is left out, because a movement may start in it.
+    return start + first, min(start + first + max(1, len(alike) - 1), recording.duration_s)

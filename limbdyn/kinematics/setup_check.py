@@ -1,0 +1,211 @@
+"""Catch a wrong set-up by trying the alternatives, and name the flags that cure it."""
+
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
+
+from limbdyn.arrays import Floats
+from limbdyn.kinematics.assumptions import Assumptions, Reading, parse_forward
+from limbdyn.kinematics.joint_limits import THROUGH, TILT, Limit
+from limbdyn.kinematics.plausibility import Evidence, Fit
+from limbdyn.kinematics.poses import POSES
+from limbdyn.kinematics.vertical import UPRIGHT
+
+ALARM = "CHECK THE SET-UP"
+_AXES = [sign + axis for axis in "zxy" for sign in "+-"]
+_READINGS = {
+    "up": tuple(UPRIGHT),
+    "quaternion_order": ("wxyz", "xyzw"),
+    "direction": ("sensor-to-world", "world-to-sensor"),
+}
+# In units of Fit.cost: what each changed setting must gain, what counts as about as good, and
+# what the accelerometers must gain to raise the alarm alone.
+_CHANGE, _TIE, _CONVINCING = 3.0, 2.0, 6.0
+_MOST_CHANGES = 3
+# The strain that is worth a doubt: after a pose, and in aligned orientations, often simulated.
+_UNUSUAL = (0.15, 1.0)
+
+
+def setup_alarm(evidence: Evidence, given: Assumptions, names: Mapping[str, str]) -> str | None:
+    """A warning, if other settings explain the recording far better. ``names`` are the sensors'."""
+    readings = _readings(evidence, given.reading)
+    if readings and given.reading not in readings:
+        cures = [replace(given, reading=reading) for reading in readings]
+        symptom = "the accelerometers do not find gravity where the orientations put it"
+        return _alarm(symptom, given, cures, names)
+    (current,) = evidence.fits([given], bool(readings))
+    beyond = impossible(current.excursions)
+    if given.pose == "aligned":
+        # Simulations let a hanging arm pass through the trunk; a real fault shows elsewhere too.
+        beyond.pop(THROUGH, None)
+    # Accelerometers give a firmer verdict than an unusual posture does.
+    unusual = not current.misfit and current.strain > _UNUSUAL[given.pose == "aligned"]
+    if not (beyond or unusual or current.misfit):
+        return None
+    fits = _search(evidence, current, bool(readings))
+    cures = _best([fit for fit in fits if _convinces(fit, current, bool(beyond), unusual)], given)
+    if not cures or (given.pose == "aligned" and all(_only_turns(given, c) for c in cures)):
+        return None
+    if unusual and not beyond:
+        return _doubt(current, _choices(given, cures, names))
+    symptom = describe(beyond) or "the accelerometers do not move as the joints of this arm would"
+    if TILT in beyond:
+        symptom += " (harmless if the subject really lay down)"
+    return _alarm(symptom, given, cures, names)
+
+
+def likely_cure(evidence: Evidence, given: Assumptions, names: Mapping[str, str]) -> str:
+    """A sentence on what to try when ``given`` has no heading; empty if nothing stands out."""
+    accelerations = given.reading in _readings(evidence, given.reading)
+    fits = evidence.fits(list(_neighbours(given, evidence, accelerations)), accelerations)
+    cures = _best([fit for fit in fits if not impossible(fit.excursions)], given)
+    if not 0 < len(cures) <= 3:
+        return ""
+    return f" The movement fits best with {_choices(given, cures, names)}."
+
+
+def impossible(
+    excursions: Mapping[Limit, Floats], share: float = 0.015, margin_deg: float = 0.0
+) -> dict[Limit, float]:
+    """The limits that ``share`` of the samples pass by the margin, with the degrees reached."""
+    reached = {limit: np.sort(x)[-1 - int(share * len(x))] for limit, x in excursions.items()}
+    return {limit: x for limit, x in reached.items() if x > limit.impossible + margin_deg}
+
+
+def describe(beyond: Mapping[Limit, float]) -> str:
+    """The worst two, in words."""
+    worst = sorted(beyond, key=lambda limit: limit.impossible - beyond[limit])[:2]
+    return " and ".join(limit.text.format(f"{beyond[limit]:.0f}") for limit in worst)
+
+
+def _readings(evidence: Evidence, given: Reading) -> list[Reading]:
+    """Those that the accelerometers bear out, or just ``given`` if it is among them."""
+    error = evidence.gravity_error(given)
+    if error is None or error < 0.5:
+        return [] if error is None else [given]
+    others = [Reading(*values) for values in product(*_READINGS.values())]
+    errors = {other: evidence.gravity_error(other) or 0.0 for other in others}
+    least = min(errors.values())
+    if least > min(0.4 * error, 2.0):
+        return [given] if error < 3.5 else []
+    return [other for other in others if errors[other] < 1.2 * least + 0.05][:3]
+
+
+def _search(evidence: Evidence, current: Fit, accelerations: bool) -> list[Fit]:
+    """Change one setting at a time, going on from the best for as long as that pays."""
+    seen = {current.assumptions: current}
+    best = current
+    for _ in range(_MOST_CHANGES):
+        options = _neighbours(best.assumptions, evidence, accelerations)
+        fits = evidence.fits([option for option in options if option not in seen], accelerations)
+        seen |= {fit.assumptions: fit for fit in fits}
+        step = min(fits, key=lambda fit: fit.cost + _oddity(fit, current.assumptions), default=best)
+        if step.cost > best.cost - _CHANGE:
+            break
+        best = step
+    return list(seen.values())
+
+
+def _neighbours(given: Assumptions, evidence: Evidence, gravity: bool) -> Iterator[Assumptions]:
+    """The settings one change away. Once ``gravity`` is found, the reading is beyond doubt."""
+    yield replace(given, side="left" if given.side == "right" else "right")
+    for pair in combinations(evidence.samples, 2):
+        yield replace(given, swaps=(*given.swaps, pair))
+    for name, values in {} if gravity or not evidence.shared_heading else _READINGS.items():
+        yield from (replace(given, reading=replace(given.reading, **{name: v})) for v in values)
+    if given.pose != "aligned":
+        yield from (replace(given, pose=pose) for pose in POSES if pose != given.pose)
+    if given.pose == "aligned" or given.heading_rad is not None:
+        turns = (given.ahead({})[0] + quarter * np.pi / 2 for quarter in (1, 2, 3))
+        yield from (replace(given, heading_rad=turn % (2 * np.pi)) for turn in turns)
+    else:
+        segment = parse_forward(given.forward)[0]
+        prefix = "" if segment == "torso" else f"{segment}:"
+        yield from (replace(given, forward=prefix + axis) for axis in _AXES)
+
+
+def _convinces(other: Fit, current: Fit, beyond: bool, unusual: bool) -> bool:
+    if other.cost > current.cost - _CHANGE * len(_flags(current.assumptions, other.assumptions)):
+        return False
+    if other.misfit < current.misfit - _CONVINCING:
+        return other.cost < current.cost - _CONVINCING
+    share = 1 / 3 if beyond else 1 / 8 if unusual else 0
+    return (
+        other.misfit < current.misfit + _TIE
+        and other.strain < share * current.strain
+        and not impossible(other.excursions, margin_deg=5)
+    )
+
+
+def _only_turns(given: Assumptions, cure: Assumptions) -> bool:
+    """Aligned segments may face any way in the room, which changes no joint of the arm."""
+    return replace(cure, heading_rad=given.heading_rad) == given
+
+
+def _best(fits: Sequence[Fit], given: Assumptions) -> list[Assumptions]:
+    """The likeliest, and those that are about as likely."""
+    costs = {fit.assumptions: fit.cost + _oddity(fit, given) for fit in fits}
+    ranked = sorted(costs, key=costs.__getitem__)
+    close = [option for option in ranked if costs[option] < costs[ranked[0]] + _TIE]
+    return list({tuple(_flags(given, option)): option for option in close}.values())
+
+
+def _oddity(fit: Fit, given: Assumptions) -> float:
+    """Of two cures that fit alike, the likelier has fewer changes, and to commoner settings."""
+    cure = fit.assumptions
+    unusual = (
+        cure.pose != given.pose,
+        cure.forward[-2:] not in ("+z", given.forward[-2:]),
+        cure.reading.up not in ("z", "y", given.reading.up),
+    )
+    steep = max(0.0, abs(fit.slope_deg) - 35) / 5
+    return _CHANGE * (len(_flags(given, cure)) + sum(unusual)) + steep
+
+
+def _flags(
+    given: Assumptions, cure: Assumptions, names: Mapping[str, str] | None = None
+) -> list[str]:
+    """One entry for each change."""
+    old, new = (
+        {"side": x.side, "pose": x.pose, "forward": x.forward, **vars(x.reading)}
+        for x in (given, cure)
+    )
+    flags = [f"--{key.replace('_', '-')} {new[key]}" for key in new if new[key] != old[key]]
+    if cure.heading_rad is not None and cure.heading_rad != given.heading_rad:
+        flags.append(f"--heading {np.degrees(cure.heading_rad):.0f}")
+    moved = [
+        f"--sensor {shlex.quote(f'{segment}={(names or {}).get(source, source)}')}"
+        for segment, source in cure.sources.items()
+        if source != segment
+    ]
+    return [" ".join(moved[:2])] * bool(moved) + moved[2:] + flags
+
+
+def _choices(given: Assumptions, cures: Sequence[Assumptions], names: Mapping[str, str]) -> str:
+    def choice(cure: Assumptions) -> str:
+        moved = [segment for segment, source in cure.sources.items() if source != segment]
+        cause = f" (the {' and '.join(moved)} sensors swapped)" if moved else ""
+        return " ".join(_flags(given, cure, names)) + cause
+
+    return ", or with ".join(map(choice, cures[:3]))
+
+
+def _alarm(
+    symptom: str, given: Assumptions, cures: Sequence[Assumptions], names: Mapping[str, str]
+) -> str:
+    return (
+        f"{ALARM}: {symptom}. The recording fits a human arm with {_choices(given, cures, names)}. "
+        "Until that is settled, trust none of these angles and torques."
+    )
+
+
+def _doubt(current: Fit, choices: str) -> str:
+    limit = max(current.excursions, key=lambda limit: limit.strain(current.excursions[limit]))
+    symptom = describe({limit: float(np.percentile(current.excursions[limit], 90))})
+    return (
+        f"{ALARM}: {symptom}, which is possible but unusual. The movement would be an ordinary one "
+        f"with {choices}. If the report's stick figures show what the subject did, all is well."
+    )
