@@ -1,6 +1,9 @@
 """OpenSim's route from orientations to torques, on a model that matches limbdyn's."""
 
+import os
+import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +16,8 @@ from limbdyn.models.chain import links
 
 # A PinJoint turns about its frames' Z; these turns lay that Z along each axis.
 TOWARD = {"X": (0, np.pi / 2, 0), "Y": (-np.pi / 2, 0, 0), "Z": (0, 0, 0)}
+# OpenSim cannot build a chain with massless links in a row.
+TRACE = 1e-9
 
 
 def write_model(arm: ArmModel, path: Path) -> None:
@@ -20,8 +25,8 @@ def write_model(arm: ArmModel, path: Path) -> None:
     model.setGravity(osim.Vec3(0, 0, -GRAVITY))
     parent = model.getGround()
     for link in links(arm):
-        inertia = osim.Inertia(*link.inertia_diagonal)
-        body = osim.Body(link.name, link.mass_kg, osim.Vec3(*link.com_m), inertia)
+        inertia = osim.Inertia(*np.maximum(link.inertia_diagonal, TRACE))
+        body = osim.Body(link.name, max(link.mass_kg, TRACE), osim.Vec3(*link.com_m), inertia)
         turn, origin = osim.Vec3(*TOWARD[link.axis[0]]), osim.Vec3(*link.origin_m)
         joint = osim.PinJoint(f"{link.axis}_joint", parent, origin, turn, body, osim.Vec3(0), turn)
         joint.updCoordinate().setName(link.axis)
@@ -42,6 +47,21 @@ def write_orientations(recording: Recording, path: Path) -> None:
     path.write_text("\n".join(lines) + "\n")
 
 
+@contextmanager
+def silenced():
+    """The tools print from C++, past Python's own redirection."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@silenced()
 def opensim_torques(
     recording: Recording, arm: ArmModel, folder: Path, lowpass_hz: float
 ) -> tuple[float, np.ndarray]:
@@ -56,6 +76,8 @@ def opensim_torques(
     kinematics.set_model_file(str(model))
     kinematics.set_orientations_file(str(orientations))
     kinematics.set_results_directory(str(folder))
+    kinematics.setStartTime(0)
+    kinematics.setEndTime(recording.time[-1])
     kinematics.set_report_errors(False)
     kinematics.run(False)
     dynamics = osim.InverseDynamicsTool()

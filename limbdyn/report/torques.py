@@ -1,7 +1,6 @@
 """The report of a torque estimate."""
 
 from collections.abc import Sequence
-from os.path import commonprefix
 
 import numpy as np
 
@@ -27,8 +26,7 @@ def torque_report(
     tremor_sections: Sequence[Section],
 ) -> Report:
     model = result.model
-    source = file_names[0] if len(file_names) == 1 else commonprefix(list(file_names))
-    source += "…" if source and len(file_names) > 1 else ""
+    source = f"{len(file_names)} files" if len(file_names) > 1 else "".join(file_names)
     facts = [
         f"{model.side.capitalize()} arm",
         f"{model.height_m:g} m, {model.mass_kg:g} kg",

@@ -1,0 +1,95 @@
+"""Remake the generated parts of the manual: its pictures and the command-line reference.
+
+Run: python docs/build.py
+"""
+
+from pathlib import Path
+
+import click
+import numpy as np
+
+from limbdyn import cli
+from limbdyn.dynamics.inverse import estimate_torques
+from limbdyn.kinematics.joints import joint_positions, segment_orientations
+from limbdyn.models.arm import arm_model
+from limbdyn.models.chain import links
+from limbdyn.report.drawing import BLUE, GREEN, GREY, RED, new_figure, picture
+from limbdyn.report.torque_figures import tremor_by_axis_picture
+from limbdyn.validation.synthetic_arm import Sensors, synthesise_arm
+
+DOCS = Path(__file__).parent
+# Seen from behind, above and a little to the right.
+VIEW = np.array([[0.97, 0.5, 0], [-0.12, 0.5, 0.9]])
+AXIS_COLOURS = {"X": RED, "Y": GREEN, "Z": BLUE}
+
+
+def arrow(axes, start, name):
+    direction = VIEW[:, "XYZ".index(name[0])]
+    end, colour = VIEW @ start + 0.07 * direction, AXIS_COLOURS[name[0]]
+    style = {"arrowstyle": "-|>", "color": colour, "lw": 1.6, "shrinkA": 0, "shrinkB": 0}
+    axes.annotate("", end, VIEW @ start, arrowprops=style)
+    label_at = end + 0.024 * direction / np.linalg.norm(direction)
+    axes.text(*label_at, name, color=colour, weight="bold", ha="center", va="center")
+
+
+@picture
+def model_picture():
+    arm, figure = arm_model(1.75, 70), new_figure(5.2, 7.5)
+    axes = figure.subplots()
+    joints = joint_positions(arm, segment_orientations(np.zeros(15)))
+    axes.plot(*VIEW @ joints.T, color="#d8dee5", lw=9, solid_capstyle="round")
+    axes.plot(*VIEW @ joints[:5].T, "o", color=GREY)
+    for link, origin in zip(
+        links(arm), np.cumsum([link.origin_m for link in links(arm)], axis=0), strict=True
+    ):
+        arrow(axes, origin, link.axis)
+    for segment, start, end in zip(arm.segments, joints, joints[1:], strict=False):
+        offset = {"torso": (0.045, 0), "forearm": (0.065, -0.03), "hand": (0.07, 0.02)}
+        place = VIEW @ (start + end) / 2 + offset.get(segment.name, (-0.01, -0.04))
+        axes.text(*place, segment.name, style="italic", ha="center")
+    for name in ("X", "Y", "Z"):
+        arrow(axes, np.array([0.55, 0, 0.08]), name)
+    axes.text(0.53, -0.04, "world: X right, Y forward, Z up", ha="center")
+    axes.set(aspect="equal", xlim=(-0.06, 0.85), ylim=(-0.06, 0.66))
+    axes.set_axis_off()
+    return figure, ""
+
+
+def report_picture():
+    trial = synthesise_arm(sensors=Sensors(noise_deg=0.01))
+    return tremor_by_axis_picture(estimate_torques(trial.recording, trial.model))
+
+
+def commands(context):
+    group = context.command
+    if not isinstance(group, click.Group):
+        yield context
+        return
+    for name in group.list_commands(context):
+        yield from commands(click.Context(group.get_command(context, name), context, name))
+
+
+def command_reference():
+    contexts = list(commands(click.Context(cli.command, info_name="limbdyn", terminal_width=100)))
+    lines = [
+        "# Command line",
+        "",
+        "This page is each command's `--help`; `python docs/build.py` remakes it. The exit status is",
+        "0 on success, 2 for bad input, and 1 where a check or a row of a batch failed.",
+        "",
+        "| Command | What it does |",
+        "|---|---|",
+    ]
+    for context in contexts:
+        path = context.command_path
+        summary = context.command.get_short_help_str(100)
+        lines.append(f"| [`{path}`](#{path.replace(' ', '-')}) | {summary} |")
+    for context in contexts:
+        lines += ["", f"## {context.command_path}", "", "```text", context.get_help(), "```"]
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    (DOCS / "cli.md").write_text(command_reference(), encoding="utf-8")
+    (DOCS / "images" / "model.png").write_bytes(model_picture().png)
+    (DOCS / "images" / "tremor-by-axis.png").write_bytes(report_picture().png)
