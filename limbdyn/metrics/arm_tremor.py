@@ -1,6 +1,6 @@
 """The tremor of a whole arm: each axis's angle and torque, the fingertip, coupling and work."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,22 +9,19 @@ from limbdyn.arrays import Bools, Floats
 from limbdyn.blocks import in_threads
 from limbdyn.dynamics.noise_floor import noise_floor
 from limbdyn.dynamics.result import TorqueResult
-from limbdyn.metrics import arm_findings
 from limbdyn.metrics.correlation import Correlation, cross_correlate
 from limbdyn.metrics.power import JointWork, joint_work, split_frequency
 from limbdyn.metrics.spectra import WINDOW_S
-from limbdyn.metrics.tremor import Tremor, measure_tremor, unjudged
-from limbdyn.metrics.tremor_detection import SEARCH_HZ
+from limbdyn.metrics.tremor import measure_tremor
+from limbdyn.metrics.tremor_result import Tremor, unjudged
 from limbdyn.models.axes import AXES, SEGMENTS, segment_of
 from limbdyn.progress import step
-
-Band = tuple[float, float]
 
 _SHOULDER = [column for column, axis in enumerate(AXES) if segment_of(axis) == "upper_arm"]
 # Under the best sensors' noise, and above what rounding and differentiation leave in a still axis.
 _LEAST_RAD = np.radians(0.003)
-# One window's noise can reach twice its long-run RMS.
-_NOISE_MARGIN = 2.0
+# A peak is 1.75 Hz wide, and one window's noise can reach twice its long-run power.
+_NOISE_BAND_HZ = 2 * 1.75
 
 
 @dataclass(frozen=True)
@@ -33,8 +30,7 @@ class ArmTremor:
 
     Locked joints' angles, and the shoulder's axes near their singular pose, are not judged; where
     that pose occurs, ``shoulder_moment`` measures the moment vector, which always holds.
-    ``noise_floor`` and ``above_noise`` are (15,), in ``band_hz``: the result's band, or one moved
-    up to a tremor that the default would miss. ``lead_order`` pairs axes with their delays in ms.
+    ``frequency_hz`` and ``correlation``, which is of the torques, are None without tremor.
     """
 
     frequency_hz: float | None
@@ -42,87 +38,90 @@ class ArmTremor:
     torques: Mapping[str, Tremor]
     fingertip: Tremor
     shoulder_moment: Tremor | None
-    band_hz: Band
-    noise_floor: Floats
-    above_noise: Bools
     correlation: Correlation | None
-    lead_order: tuple[tuple[str, float], ...]
     work: JointWork
-    findings: tuple[str, ...]
-    warnings: tuple[str, ...]
+
+    @property
+    def shaking(self) -> Bools:
+        """(15,) the axes whose torque has tremor above the noise."""
+        return np.array([tremor.found for tremor in self.torques.values()])
+
+    @property
+    def lead_order(self) -> dict[str, float]:
+        """The well-correlated axes from first to last, each with its delay in ms."""
+        order = [] if self.correlation is None else self.correlation.lead_order(self.shaking)
+        return {AXES[column]: delay for column, delay in order}
 
 
 def characterise_tremor(result: TorqueResult) -> ArmTremor:
     """Measure the tremor in estimated torques and in the motion behind them."""
-    with step("Characterising the tremor"):
+    with step("Measuring the tremor"):
         angles, fingertip = _motion_tremor(result)
         moving = [tremor for tremor in (*angles.values(), fingertip) if tremor.found]
         frequency = _frequency(angles.values(), fingertip)
-        band = _band(result, frequency)
-        floor = _floor(result, band)
         # Differentiation and smoothing shape noise into a hump, which in a torque can pass for
-        # tremor. So torques are searched only where the motion shows it.
-        search, least = _near(moving), floor if moving else np.full(len(AXES), np.inf)
-        torques = _by_axis(result, result.torques, least, AXES, search)
+        # tremor. So torques are measured only when and where the motion shows it.
+        floors = _torque_floors(result, frequency)
+        torques = _by_axis(result, result.torques, floors, AXES, moving)
         shoulder = None
         if result.ill_defined.any():
-            shoulder = _measure(result, result.moments[:, 2], least[_SHOULDER].max(), search)
-        above = result.above_noise
-        if band != result.band_hz:
-            above = np.array([t.whole.amplitude_rms for t in torques.values()]) > floor
-        shaking = above & [tremor.found for tremor in torques.values()]
-        correlation, order, split_hz = None, [], None
-        in_tremor = _in_tremor(result, moving)
-        if frequency is not None:
-            correlation = _correlate(result, frequency, band, in_tremor)
-            order = [(AXES[column], delay) for column, delay in correlation.lead_order(shaking)]
-            split_hz = split_frequency(frequency)
-        work = joint_work(result, split_hz, in_tremor)
-    clear = {axis: torques[axis] for axis, yes in zip(AXES, shaking, strict=True) if yes}
-    return ArmTremor(
-        frequency, angles, torques, fingertip, shoulder, band, floor, above, correlation,
-        tuple(order), work,
-        arm_findings.findings(result, frequency, angles, clear, fingertip, order, work),
-        arm_findings.warnings(result, frequency, torques, above, fingertip),
-    )  # fmt: skip
+            shoulder = _measure(result, result.moments[:, 2], floors[_SHOULDER].max(), moving)
+        if frequency is None:
+            return ArmTremor(None, angles, torques, fingertip, shoulder, None, joint_work(result))
+        during = _in_tremor(result, moving)
+        correlation = _correlate(result, frequency, during)
+        work = joint_work(result, split_frequency(frequency), during)
+    return ArmTremor(frequency, angles, torques, fingertip, shoulder, correlation, work)
+
+
+def passing_band(result: TorqueResult, frequency_hz: float | None) -> tuple[float, float]:
+    """The result's tremor band, or one around a tremor that lies outside it."""
+    low, high = result.band_hz
+    if frequency_hz is None or low <= frequency_hz <= high:
+        return result.band_hz
+    return round(frequency_hz / 2, 1), round(min(1.5 * frequency_hz, 0.49 * result.rate_hz), 1)
 
 
 def _measure(
-    result: TorqueResult, values: Floats, floor: float, search: Band = SEARCH_HZ
+    result: TorqueResult, values: Floats, floor: float, following: Sequence[Tremor] | None = None
 ) -> Tremor:
     return measure_tremor(
-        values, result.rate_hz, start_s=result.start_s, floor_rms=floor, search_hz=search
+        values, result.rate_hz, start_s=result.start_s, floor_rms=floor, following=following
     )
 
 
 def _by_axis(
-    result: TorqueResult, series: Floats, floors: Floats, axes: Iterable[str], search: Band
+    result: TorqueResult,
+    series: Floats,
+    floors: Floats,
+    axes: Sequence[str],
+    following: Sequence[Tremor] | None = None,
 ) -> dict[str, Tremor]:
-    wanted, singular = set(axes), result.ill_defined.any()
+    singular = result.ill_defined.any()
 
     def measure(column: int) -> Tremor:
-        if AXES[column] not in wanted:
+        if AXES[column] not in axes:
             return unjudged()
         values = series[:, column]
         if singular and column in _SHOULDER:
             values = np.where(result.ill_defined, np.nan, values)
-        return _measure(result, values, floors[column], search)
+        return _measure(result, values, floors[column], following)
 
     return dict(zip(AXES, in_threads(measure, range(len(AXES))), strict=True))
 
 
 def _motion_tremor(result: TorqueResult) -> tuple[dict[str, Tremor], Tremor]:
-    """Smoothing keeps the noise that lies at the tremor's frequency, which then looks like it."""
+    """Smoothing keeps a chance peak of the noise and clears its flanks, so that it looks like
+    tremor. A peak must therefore beat the noise as it was before smoothing."""
     variance = np.zeros(len(SEGMENTS))
     if (noise := result.motion.noise) is not None:
-        inside = (noise.frequencies_hz >= SEARCH_HZ[0]) & (noise.frequencies_hz <= SEARCH_HZ[1])
-        variance = (noise.left * inside).mean(axis=1).reshape(-1, 3).max(axis=1)
-    joint = np.sqrt(variance + np.append(0, variance[:-1]))
-    floors = np.repeat(np.maximum(_NOISE_MARGIN * joint, _LEAST_RAD), 3)
+        share = _NOISE_BAND_HZ / (result.rate_hz / 2)
+        variance = share * noise.deviation.reshape(-1, 3).max(axis=1) ** 2
+    floors = np.maximum(np.sqrt(variance + np.append(0, variance[:-1])), _LEAST_RAD)
     free = [axis for axis in AXES if segment_of(axis) not in result.locked]
     lengths = np.array([segment.length_m for segment in result.model.segments])
-    tip_floor = max(_NOISE_MARGIN * np.sqrt(variance @ lengths**2), _LEAST_RAD * lengths[-1])
-    angles = _by_axis(result, result.angles, floors, free, SEARCH_HZ)
+    tip_floor = max(np.sqrt(2 * variance @ lengths**2), _LEAST_RAD * lengths[-1])
+    angles = _by_axis(result, result.angles, np.repeat(floors, 3), free)
     return angles, _measure(result, result.fingertip, tip_floor)
 
 
@@ -134,32 +133,19 @@ def _frequency(angles: Iterable[Tremor], fingertip: Tremor) -> float | None:
     return max(found, key=lambda whole: whole.amplitude_rms).frequency_hz
 
 
-def _band(result: TorqueResult, frequency_hz: float | None) -> Band:
-    low, high = result.band_hz
-    if frequency_hz is None or low <= frequency_hz <= high:
-        return result.band_hz
-    return frequency_hz / 2, min(1.5 * frequency_hz, 0.49 * result.rate_hz)
-
-
-def _floor(result: TorqueResult, band_hz: Band) -> Floats:
-    if band_hz == result.band_hz:
+def _torque_floors(result: TorqueResult, frequency_hz: float | None) -> Floats:
+    """What the sensors' noise could account for, in a band as narrow as the tremor's own."""
+    if frequency_hz is None:
         return result.noise_floor
     base_noise = None if result.base is None else result.base.noise
-    return noise_floor(result.motion, result.model, band_hz, base_noise)
-
-
-def _near(tremors: Iterable[Tremor]) -> Band:
-    """The frequencies that these tremors take, and 1 Hz on each side."""
-    taken = np.concatenate([[], *(t.windows.frequency_hz[t.windows.tremor] for t in tremors)])
-    if not len(taken):
-        return SEARCH_HZ
-    return max(taken.min() - 1, SEARCH_HZ[0]), min(taken.max() + 1, SEARCH_HZ[1])
+    band = (0.6 * frequency_hz, 1.25 * frequency_hz)
+    return noise_floor(result.motion, result.model, band, base_noise)
 
 
 def _in_tremor(result: TorqueResult, tremors: Iterable[Tremor]) -> Bools:
     """The rows at which any of these signals is in tremor."""
     count = len(result.valid)
-    centres = np.concatenate([[], *(t.windows.time_s[t.windows.tremor] for t in tremors)])
+    centres = np.concatenate([t.windows.time_s[t.windows.tremor] for t in tremors])
     edges = np.unique(centres) - result.start_s + np.array([[-WINDOW_S / 4], [WINDOW_S / 4]])
     # Half a sample outward, so that neighbouring windows always meet.
     starts, stops = np.rint(edges * result.rate_hz + [[-0.5], [0.5]]).astype(int).clip(0, count)
@@ -169,14 +155,12 @@ def _in_tremor(result: TorqueResult, tremors: Iterable[Tremor]) -> Bools:
     return mask
 
 
-def _correlate(
-    result: TorqueResult, frequency_hz: float, band_hz: Band, during: Bools
-) -> Correlation:
+def _correlate(result: TorqueResult, frequency_hz: float, during: Bools) -> Correlation:
     return cross_correlate(
         result.torques,
         result.rate_hz,
         frequency_hz,
-        band_hz=band_hz,
+        band_hz=passing_band(result, frequency_hz),
         start_s=result.start_s,
         during=during,
         doubtful=(result.ill_defined, _SHOULDER),

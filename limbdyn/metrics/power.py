@@ -50,7 +50,10 @@ def split_frequency(tremor_hz: float) -> float:
 
 
 def joint_power(
-    result: TorqueResult, segment: str, split_hz: float | None = 2.0, in_tremor: Bools | None = None
+    result: TorqueResult,
+    segment: str,
+    split_hz: float | None = None,
+    in_tremor: Bools | None = None,
 ) -> JointPower:
     """The power at a segment's proximal joint.
 
@@ -77,7 +80,7 @@ def joint_power(
 
 
 def joint_work(
-    result: TorqueResult, split_hz: float | None = 2.0, in_tremor: Bools | None = None
+    result: TorqueResult, split_hz: float | None = None, in_tremor: Bools | None = None
 ) -> JointWork:
     """The work that all five joints generate and absorb. Gaps add none."""
     starts = np.arange(0, len(result.valid), round(WINDOW_S * result.rate_hz))

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from limbdyn.arrays import Bools, Complexes, Floats, Ints, true_runs
+from limbdyn.kinematics.prediction import extend
 
 WINDOW_S = 4.0
 # A window speaks for its middle half, which is rebuilt as this many points, in this many blocks.
@@ -24,8 +25,8 @@ class Spectra:
     """Hann windows that overlap by half, over every stretch of a signal that can hold one.
 
     ``coefficients`` is (axes, windows, bins). Windows that reach past the end of a stretch hold
-    its mirror image there; ``nearest_whole`` gives each window the closest one that does not.
-    ``measurable`` (windows, BLOCKS) is false in the half second at each end, where filters ring.
+    a prediction there; ``nearest_whole`` gives each window the closest one that does not.
+    ``measurable`` (windows, BLOCKS) marks the half seconds that lie inside a stretch.
     """
 
     coefficients: Complexes
@@ -66,11 +67,11 @@ def window_spectra(values: Floats, rate_hz: float) -> Spectra | None:
     for run in runs:
         length = run.stop - run.start
         index = np.arange(-(-length // hop) + 1)
-        coefficients.append(_transform(values[run].T, hop, len(index)))
+        coefficients.append(_transform(_padded(values[run].T, hop, len(index), rate_hz), hop))
         centres.append((run.start + index * hop) / rate_hz)
         nearest.append(count + np.clip(index, 1, length // hop - 1))
         starts = index[:, None] * BLOCKS + np.arange(BLOCKS) - BLOCKS // 2
-        measurable.append((starts >= 1) & (starts + 2 <= length * BLOCKS / hop))
+        measurable.append((starts >= 0) & (starts + 0.9 <= length * BLOCKS / hop))
         count += len(index)
     return Spectra(
         coefficients[0] if len(runs) == 1 else np.concatenate(coefficients, axis=1),
@@ -79,14 +80,43 @@ def window_spectra(values: Floats, rate_hz: float) -> Spectra | None:
     )
 
 
-def _transform(axes: Floats, hop: int, count: int) -> Complexes:
+def _padded(axes: Floats, hop: int, count: int, rate_hz: float) -> Floats:
+    """A stretch, and enough predicted beyond its ends for ``count`` windows.
+
+    A mirror image would break the tremor's phase, and the filters would ring.
+    """
+    length, ends = axes.shape[1], extend([axes], rate_hz, hop)
+    padded = np.empty((len(axes), (count + 1) * hop + 1), np.float32)
+    *parts, rest = np.split(padded, [hop, hop + length, 2 * hop + length], axis=1)
     # The offset goes first, or it would use up single precision.
-    centred = np.subtract(axes, axes[:, :1], out=np.empty(axes.shape, np.float32))
-    ends = (hop, count * hop - axes.shape[1])
-    padded = np.pad(centred, ((0, 0), ends), mode="reflect", reflect_type="odd")
+    for part, values in zip(parts, (ends.before[0], axes, ends.after[0]), strict=True):
+        np.subtract(values, axes[:, :1], out=part)
+    rest[:] = parts[-1][:, -1:]
+    return padded
+
+
+def _transform(padded: Floats, hop: int) -> Complexes:
+    """Large slow movement would leak over a small tremor, by as much as its value and slope differ
+    between a window's two ends. So each window loses the cubic that has those ends."""
     taper = (np.hanning(2 * hop + 1)[:-1] / (2 * hop)).astype(np.float32)
     frames = sliding_window_view(padded, 2 * hop, axis=1)[:, ::hop] * taper
-    return fft.rfft(frames, overwrite_x=True)[..., : min(hop, POINTS + 1)]
+    kept = min(hop, POINTS + 1)
+    values, slopes = padded[:, ::hop], _slopes(padded, hop)
+    ends = np.stack([values[:, :-2], values[:, 2:], slopes[:, :-2], slopes[:, 2:]], axis=-1)
+    u = np.arange(2 * hop, dtype=np.float32) / (2 * hop)
+    rise = u * u * (3 - 2 * u)
+    cubics = np.array([1 - rise, rise, u * (1 - u) ** 2, u * u * (u - 1)])
+    slow = (ends @ fft.rfft(cubics * taper)[:, :kept].copy().view(np.float32)).view(np.complex64)
+    return np.subtract(fft.rfft(frames, overwrite_x=True)[..., :kept], slow, out=slow)
+
+
+def _slopes(padded: Floats, hop: int) -> Floats:
+    """The slow movement's change per window length, at each end of a window."""
+    steps = np.arange(-(hop // 5), hop // 5 + 1)
+    weights = steps * np.hanning(len(steps))
+    weights *= 2 * hop / (weights @ steps)
+    rows = np.arange(0, padded.shape[1], hop)[:, None] + steps
+    return padded.take(rows, axis=1, mode="clip") @ weights.astype(np.float32)
 
 
 def around(power: Floats, bins: Ints, reach: int) -> Floats:

@@ -1,8 +1,8 @@
 """The tremor in one signal of one or more axes, as a whole and over time."""
 
 import math
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,77 +12,12 @@ from limbdyn.errors import InputError
 from limbdyn.metrics import stability
 from limbdyn.metrics.spectra import BLOCKS, POINTS, Spectra, half_width, window_spectra
 from limbdyn.metrics.tremor_band import fit_band
-from limbdyn.metrics.tremor_detection import SEARCH_HZ, Peaks, find_tremor
+from limbdyn.metrics.tremor_detection import SEARCH_HZ, Peaks, find_tremor, follow_tremor
+from limbdyn.metrics.tremor_result import Tremor, TremorMetrics, TremorWindows, no_windows, unjudged
 
 MIN_RATE_HZ, MAX_RATE_HZ = 10.0, 100_000.0
 # A half second is in tremor when it has a quarter of its window's amplitude.
 _ACTIVE_POWER = 1 / 16
-_UNIT_ORDER = {
-    "amplitude_rms": 1, "amplitude_rms_in_tremor": 1, "amplitude_peak": 1,
-    "half_width_power": 2, "density": 2,
-}  # fmt: skip
-
-
-@dataclass(frozen=True)
-class TremorMetrics:
-    """Amplitudes are in the signal's unit and include harmonics; powers are in its square.
-
-    ``amplitude_rms`` is over all the time judged, counting zero where there is no tremor. Without
-    tremor every field is NaN except ``time_in_tremor_percent``, which is NaN only if no time could
-    be judged.
-    """
-
-    frequency_hz: float = math.nan
-    amplitude_rms: float = math.nan
-    amplitude_rms_in_tremor: float = math.nan
-    amplitude_peak: float = math.nan
-    half_width_hz: float = math.nan
-    half_width_power: float = math.nan
-    harmonic_ratio: float = math.nan
-    stability_index_hz: float = math.nan
-    time_in_tremor_percent: float = math.nan
-
-
-@dataclass(frozen=True)
-class TremorWindows:
-    """One value every 2 s, NaN without tremor. ``time_s`` is the centre of the 4 s window."""
-
-    time_s: Floats
-    tremor: Bools
-    frequency_hz: Floats
-    amplitude_rms: Floats
-    amplitude_peak: Floats
-    half_width_power: Floats
-    harmonic_ratio: Floats
-    stability_index_hz: Floats
-    time_in_tremor_percent: Floats
-
-    def columns(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-
-@dataclass(frozen=True)
-class Tremor:
-    """``density`` is the mean spectrum, in unit²/Hz: of the windows with tremor, or else of all."""
-
-    whole: TremorMetrics
-    windows: TremorWindows
-    judged_s: float
-    frequencies_hz: Floats
-    density: Floats
-
-    @property
-    def found(self) -> bool:
-        return bool(self.windows.tremor.any())
-
-    def scaled(self, factor: float) -> "Tremor":
-        """The same tremor in another unit."""
-
-        def convert(record: Any) -> Any:
-            orders = {name: order for name, order in _UNIT_ORDER.items() if hasattr(record, name)}
-            return replace(record, **{n: getattr(record, n) * factor**k for n, k in orders.items()})
-
-        return replace(convert(self), whole=convert(self.whole), windows=convert(self.windows))
 
 
 def measure_tremor(
@@ -92,23 +27,31 @@ def measure_tremor(
     start_s: float = 0.0,
     floor_rms: float = 0.0,
     search_hz: tuple[float, float] = SEARCH_HZ,
+    following: Sequence[Tremor] | None = None,
 ) -> Tremor:
     """Measure an evenly sampled signal, (n,) or (n, axes) with all axes in one unit.
 
     Rows with NaN are gaps, and stretches under 4 s are not judged. Several axes are measured as
     one vector. A peak whose RMS is under ``floor_rms`` is not tremor, nor one outside
-    ``search_hz``.
+    ``search_hz``. With ``following``, nothing is searched for: the signal is measured at the times
+    and frequencies at which those simultaneous signals have tremor.
     """
     if not 2 <= search_hz[0] < search_hz[1] <= 25:
         raise InputError(
             "Tremor can be sought from 2 to 25 Hz. Give --search LOW:HIGH within that."
         )
+    if not 0 <= floor_rms < math.inf:
+        raise InputError(f"--floor is an RMS amplitude of 0 or more, not {floor_rms:g}.")
     spectra = window_spectra(_checked(values, rate_hz), rate_hz)
     if spectra is None:
         return unjudged()
-    peaks = find_tremor(spectra, floor_rms, search_hz)
+    if following is None:
+        peaks = find_tremor(spectra, floor_rms, search_hz)
+    else:
+        known = [(t.windows.time_s - start_s, t.windows.frequency_hz) for t in following]
+        peaks = follow_tremor(spectra, floor_rms, *np.hstack([np.zeros((2, 0)), *known]))
     whole = TremorMetrics(time_in_tremor_percent=0.0)
-    windows = _no_windows(start_s + spectra.centre_s)
+    windows = no_windows(start_s + spectra.centre_s)
     if (peaks.found & spectra.measurable.any(axis=1)).any():
         whole, windows = _measure(spectra, peaks, windows)
     shown = windows.tremor if windows.tremor.any() else np.ones_like(windows.tremor)
@@ -120,12 +63,6 @@ def measure_tremor(
         spectra.frequencies_hz,
         _mean_spectrum(spectra, shown) / spectra.bin_hz,
     )
-
-
-def unjudged() -> Tremor:
-    """The result for a signal of which no stretch can be judged."""
-    empty = np.zeros(0)
-    return Tremor(TremorMetrics(), _no_windows(empty), 0.0, empty, empty)
 
 
 def _checked(values: ArrayLike, rate_hz: float) -> Floats:
@@ -143,12 +80,6 @@ def _checked(values: ArrayLike, rate_hz: float) -> Floats:
             "on axis 0 and at most 16 axes."
         )
     return array
-
-
-def _no_windows(time_s: Floats) -> TremorWindows:
-    none = np.zeros(len(time_s))
-    blank = none + np.nan
-    return TremorWindows(time_s, none > 0, blank, blank, blank, blank, blank, blank, none)
 
 
 def _mean_spectrum(spectra: Spectra, windows: Bools) -> Floats:
@@ -179,7 +110,7 @@ def _measure(
     clean = max(band.fundamental.sum() + band.harmonics.sum(), 0)
     energy = (power * eligible).sum(axis=1) * clean / (clean + band.background.sum())
     blocks = np.maximum(spectra.measurable.sum(axis=1), 1)
-    crest = np.where(tremor, _crest(squares, active, spectra.measurable), np.nan)
+    crest = np.where(tremor, _crest(squares, active), np.nan)
     frequency = _weighted_median(peaks.frequency_hz[tremor], energy[tremor])
     mean = _mean_spectrum(spectra, tremor)
     width, area = half_width(mean[None], np.array([round(frequency / spectra.bin_hz)]))
@@ -210,17 +141,14 @@ def _measure(
     )
 
 
-def _crest(squares: Floats, active: Bools, measurable: Bools) -> Floats:
+def _crest(squares: Floats, active: Bools) -> Floats:
     """Each window's largest excursion, read between samples from a parabola."""
     flat = squares.ravel()
     tops = squares.argmax(axis=2) + squares.shape[2] * np.arange(active.size).reshape(active.shape)
     left, top, right = (np.sqrt(flat.take(tops + shift, mode="clip")) for shift in (-1, 0, 1))
     bend = np.where((top >= left) & (top >= right), 2 * top - left - right, 0)
     rise = np.divide((right - left) ** 2, 8 * bend, out=np.zeros_like(top), where=bend > 0)
-    # Ringing at a stretch's ends outlasts the blocks left out by enough to raise a maximum.
-    settled = np.convolve(measurable.ravel(), np.ones(3), "same").reshape(active.shape) == 3
-    used = active & (settled | ~(settled & active).any(axis=1, keepdims=True))
-    return ((top + rise) * used).max(axis=1).astype(float)
+    return ((top + rise) * active).max(axis=1).astype(float)
 
 
 def _weighted_median(values: Floats, weights: Floats) -> float:

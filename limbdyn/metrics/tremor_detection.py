@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from limbdyn.arrays import Bools, Floats, Ints
-from limbdyn.metrics.spectra import Spectra, around
+from limbdyn.metrics.spectra import WINDOW_S, Spectra, around
 
 SEARCH_HZ = (2.5, 15.0)
 # In bins of 0.25 Hz, half the band of a regular tremor's peak and of an irregular one's.
@@ -62,6 +62,30 @@ def find_tremor(spectra: Spectra, floor_rms: float, search_hz: tuple[float, floa
     )
     bins = np.rint(centre).astype(int)
     return Peaks(found[source], bins[source], frequency[source], peak_power[source])
+
+
+def follow_tremor(
+    spectra: Spectra, floor_rms: float, time_s: Floats, frequency_hz: Floats
+) -> Peaks:
+    """Take the windows and frequencies of a tremor that is known; NaN marks a time without.
+
+    The signal has it in all those windows or in none, by whether their mean has a peak there.
+    Judging each would drop the windows that movement crowds, and so understate the amplitude.
+    """
+    known = np.isfinite(frequency_hz)
+    slots, own = (np.rint(t / (WINDOW_S / 2)).astype(int) for t in (time_s, spectra.centre_s))
+    bins = np.rint(frequency_hz[known] / spectra.bin_hz).astype(int)
+    allowed = np.zeros((max(slots.max(initial=0), own[-1]) + 1, bins.max(initial=0) + 1), bool)
+    allowed[slots[known], bins] = True
+    power = spectra.power[spectra.nearest_whole, : allowed.shape[1] + _FLANK]
+    found = allowed[own].any(axis=1)
+    bins = _fundamental(power[:, : allowed.shape[1]] * allowed[own], np.arange(allowed.shape[1]))
+    centre, peak_power = _centroid(power, bins, passes=1)
+    if found.any():
+        below, peak, above = np.split(around(power[found], bins[found], 8).mean(axis=0), (5, 12))
+        stands_out = peak[2:5].mean() > _POSSIBLE * max(below[-2:].min(), above.mean())
+        found &= stands_out and peak_power[found].mean() > floor_rms**2
+    return Peaks(found, bins, centre * spectra.bin_hz, peak_power)
 
 
 def _candidates(search_hz: tuple[float, float], bin_hz: float, count: int) -> Ints:
@@ -139,9 +163,10 @@ def _fundamental(strength: Floats, candidates: Ints) -> Ints:
     return chosen
 
 
-def _centroid(power: Floats, bins: Ints) -> tuple[Floats, Floats]:
+def _centroid(power: Floats, bins: Ints, passes: int = 2) -> tuple[Floats, Floats]:
     """The centre of the peak near each bin, and its power. Each pass centres the band better."""
-    for reach in (3, 3):
+    reach = _CORES[0]
+    for _ in range(passes):
         local = around(power, bins, reach)
         total = local.sum(axis=1, dtype=float)
         centre = bins + local @ np.arange(-reach, reach + 1.0) / np.maximum(total, 1e-300)

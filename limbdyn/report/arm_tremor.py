@@ -7,11 +7,13 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from limbdyn.arrays import Bools
 from limbdyn.dynamics.result import TorqueResult
+from limbdyn.metrics.arm_findings import NOT_JUDGED
 from limbdyn.metrics.arm_tremor import ArmTremor
 from limbdyn.metrics.correlation import EPOCH_S, THRESHOLD, Correlation
 from limbdyn.metrics.power import PARTS, JointWork
-from limbdyn.metrics.tremor import Tremor
+from limbdyn.metrics.tremor_result import Tremor
 from limbdyn.models.axes import AXES, JOINT_NAMES, SEGMENTS, Side, label
 from limbdyn.report.drawing import BLUE, ORANGE, RED, new_figure, picture, plot_series
 from limbdyn.report.page import Picture, Section, Table
@@ -33,14 +35,13 @@ def tremor_sections(result: TorqueResult, tremor: ArmTremor) -> list[Section]:
 
 def _metrics(tremor: ArmTremor, side: Side) -> list[Block]:
     if not tremor.fingertip.judged_s:
-        return ["Tremor was not judged: that takes an unbroken stretch of 4 s."]
+        return [NOT_JUDGED]
     tip = tremor.fingertip.scaled(1000)
     course = tremor_course(tip, "The fingertip's position", "mm")
     if tremor.frequency_hz is None:
         return ["Neither the fingertip nor any joint angle shows tremor.", course]
     angles = {label(a, side): t.scaled(float(np.degrees(1))) for a, t in tremor.angles.items()}
-    marks = dict(zip(AXES, np.where(tremor.above_noise, "", ", in the noise"), strict=True))
-    torques = {label(a, side) + marks[a] * t.found: t for a, t in tremor.torques.items()}
+    torques = {label(axis, side): measured for axis, measured in tremor.torques.items()}
     if tremor.shoulder_moment is not None:
         torques["shoulder moment, as a vector"] = tremor.shoulder_moment
     return [
@@ -74,17 +75,17 @@ def _coupling(tremor: ArmTremor, correlation: Correlation, side: Side) -> list[B
         f"cycle (±{quarter_ms:.0f} ms) at which the coefficient's size peaks. A negative "
         f"coefficient means opposite signs, or equally a lead {2 * quarter_ms:.0f} ms longer. "
         "Torques along a chain are coupled by inertia too, so a lead does not prove a cause.",
-        _grids(correlation, tremor.above_noise),
+        _grids(correlation, tremor.shaking),
     ]
     if tremor.lead_order:
-        rows = [[label(axis, side), round(delay, 1)] for axis, delay in tremor.lead_order]
+        rows = [[label(axis, side), round(delay, 1)] for axis, delay in tremor.lead_order.items()]
         caption = "The order of the axes whose tremor is above the noise and well correlated."
         blocks.append(Table(["Axis", "Behind the first, ms"], rows, caption))
     return blocks
 
 
 @picture
-def _grids(correlation: Correlation, above_noise: np.ndarray) -> tuple[Figure, str]:
+def _grids(correlation: Correlation, shaking: Bools) -> tuple[Figure, str]:
     figure = new_figure(5.3)
     leads, coherence = figure.subplots(1, 2, width_ratios=(1.35, 1))
     for (row, column), lead in np.ndenumerate(correlation.typical_lead_ms):
@@ -99,13 +100,13 @@ def _grids(correlation: Correlation, above_noise: np.ndarray) -> tuple[Figure, s
     shown = np.where(sure & ~np.eye(len(AXES), dtype=bool), correlation.coherence, np.nan)
     image = coherence.imshow(shown, cmap=colormaps["Blues"], vmin=0, vmax=1)
     figure.colorbar(image, ax=coherence, location="bottom", shrink=0.7, aspect=30)
-    names = [a if above else f"({a})" for a, above in zip(AXES, above_noise, strict=True)]
+    names = [axis if yes else f"({axis})" for axis, yes in zip(AXES, shaking, strict=True)]
     _frame(leads, names, "Lead of the column over the row, ms")
     _frame(coherence, names, f"Coherence at {correlation.frequency_hz:.1f} Hz")
     return figure, (
         "Left: the median lead over the epochs. Larger and darker numbers have a higher "
         f"coefficient, red ones a negative one; pairs under {THRESHOLD} are left out. Right: "
-        "coherence, where it is above chance. Axes in brackets are not above the sensors' noise."
+        "coherence, where it is above chance. Axes in brackets have no tremor torque."
     )
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from limbdyn.metrics.tremor import Tremor
 from limbdyn.metrics.tremor_detection import SEARCH_HZ
+from limbdyn.metrics.tremor_result import Tremor
 from limbdyn.report.drawing import BLUE, GREY, ORANGE, new_figure, picture
 
 METRIC_NOTE = (

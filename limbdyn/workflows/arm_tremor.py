@@ -1,7 +1,6 @@
 """The tables and summary entries of an arm's tremor."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,27 +10,15 @@ from limbdyn.io.output import ResultsFolder
 from limbdyn.metrics.arm_tremor import ArmTremor
 from limbdyn.metrics.correlation import Correlation
 from limbdyn.metrics.power import PARTS, JointWork
-from limbdyn.metrics.tremor import Tremor
+from limbdyn.metrics.tremor_result import Tremor
 from limbdyn.models.axes import AXES, SEGMENTS
+from limbdyn.workflows.tremor_tables import write_metric_tables
 
 
 def write_tremor_tables(folder: ResultsFolder, tremor: ArmTremor) -> dict[str, Any]:
     """Write the CSV files, and return the entries for ``summary.json``."""
     signals = list(_signals(tremor))
-    above = dict(zip(AXES, tremor.above_noise.tolist(), strict=True))
-    rows = [
-        {
-            **names,
-            "tremor": measured.found if measured.judged_s else None,
-            "above_noise": above.get(names["axis"]) if names["signal"] == "torque" else None,
-            **asdict(measured.whole),
-            "judged_s": measured.judged_s,
-        }
-        for names, measured in signals
-    ]
-    folder.table("tremor_metrics.csv", pl.DataFrame(rows))
-    windows = (window_table(measured, **names) for names, measured in signals)
-    folder.table("tremor_windows.csv", pl.concat(windows))
+    write_metric_tables(folder, signals)
     folder.table("joint_work.csv", _work_table(tremor.work))
     if tremor.correlation is not None:
         folder.table("cross_correlation.csv", _pair_table(tremor.correlation))
@@ -46,21 +33,10 @@ def write_tremor_tables(folder: ResultsFolder, tremor: ArmTremor) -> dict[str, A
             "frequency_hz": tremor.frequency_hz,
             "fingertip_mm": metrics.pop("position_mm")["fingertip"],
             **metrics,
-            "delay_behind_first_ms": dict(tremor.lead_order),
+            "delay_behind_first_ms": tremor.lead_order,
         },
         "joint_work_j": _work_totals(tremor.work),
     }
-
-
-def window_table(tremor: Tremor, **labels: str) -> pl.DataFrame:
-    """A row every 2 s, after columns that hold ``labels``."""
-    frame = pl.DataFrame(tremor.windows.columns())
-    return frame.select(
-        *(pl.lit(text).alias(name) for name, text in labels.items()),
-        pl.col("time_s").round(6).alias("time"),
-        "tremor",
-        pl.exclude("time_s", "tremor").cast(pl.Float32),
-    )
 
 
 def _signals(tremor: ArmTremor) -> Iterator[tuple[dict[str, str], Tremor]]:

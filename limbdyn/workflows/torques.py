@@ -10,6 +10,7 @@ from limbdyn.dynamics.result import TorqueResult
 from limbdyn.io.output import PathLike, ResultsFolder, results_folder
 from limbdyn.io.setup import Setup, make_setup
 from limbdyn.io.torque_tables import write_opensim, write_torque_tables
+from limbdyn.metrics.arm_findings import tremor_findings, tremor_warnings
 from limbdyn.metrics.arm_tremor import ArmTremor, characterise_tremor
 from limbdyn.metrics.torque_summary import TorqueSummary, summarise_torques
 from limbdyn.models.axes import SEGMENTS
@@ -29,11 +30,11 @@ class TorqueAnalysis:
 
     @property
     def findings(self) -> tuple[str, ...]:
-        return (*self.tremor.findings, *self.summary.findings)
+        return (*tremor_findings(self.result, self.tremor), *self.summary.findings)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.result.warnings, *self.tremor.warnings)
+        return (*self.result.warnings, *tremor_warnings(self.result, self.tremor))
 
 
 def analyse_torques(source: Setup | PathLike, *more: PathLike, **settings: Any) -> TorqueAnalysis:
