@@ -92,3 +92,8 @@ def test_packets_are_lost_at_their_rate_in_runs_of_their_length():
     assert lost.mean() == pytest.approx(0.1, rel=0.15)
     assert lost.sum() / len(true_runs(lost)) == pytest.approx(4, rel=0.1)
     assert not lost[[0, -1]].any()
+
+
+def test_a_loss_never_leaves_a_lone_last_sample():
+    for duration_s in range(1, 6):
+        assert hand(duration_s, packet_loss=0.5, loss_run=40)[0].received[-2:].all()

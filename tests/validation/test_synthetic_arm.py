@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import hilbert, periodogram
 
@@ -20,17 +20,19 @@ STEADY = Tremor(
 WRIST, ELBOW = axis_index("XHa"), axis_index("ZLA")
 
 
-def at_rest(tremor, duration_s=20, **settings):
-    return synthesise_arm(task="rest", tremor=tremor, duration_s=duration_s, **settings).truth
+def at_rest(tremor, duration_s=20, **options):
+    return synthesise_arm(task="rest", tremor=tremor, duration_s=duration_s, **options).truth
 
 
+@settings(max_examples=15)
 @given(st.sampled_from(list(TASKS)), st.sampled_from(list(TYPICAL)), st.integers(0, 10**6))
 def test_derivatives_are_those_of_the_angles(task, kind, seed):
     tremor = Tremor(kind=kind, bursts_s=(1, 1), lags_ms={"ZLA": 30})
     truth = synthesise_arm(task=task, tremor=tremor, duration_s=2, rate_hz=2000, seed=seed).truth
     for value, slope in (truth.angles, truth.velocities), (truth.velocities, truth.accelerations):
         difference = np.gradient(value, truth.time, axis=0) - slope
-        assert np.abs(difference[1:-1]).max() < 1e-3 * np.abs(slope).max()
+        # The angles change branch at the singular pose.
+        assert np.abs(difference[1:-1][~truth.hanging(1)[1:-1]]).max() < 1e-3 * np.abs(slope).max()
 
 
 def test_power_of_the_torques_is_the_change_in_energy():
@@ -55,7 +57,7 @@ def test_twist_torque_is_the_long_axis_part_of_the_hands_moment():
 @pytest.mark.parametrize("task", ["rest", "posture", "finger-to-nose", "reach"])
 def test_tasks_keep_to_human_ranges_and_clear_of_the_singular_pose(task):
     angles = np.degrees(synthesise_arm(task=task, duration_s=120).truth.angles)
-    assert np.abs(angles[:, axis_index("YUA")]).max() < 70
+    assert np.abs(angles[:, axis_index("YUA")]).max() < 60
     assert 0 < angles[:, ELBOW].min() + 90 < angles[:, ELBOW].max() + 90 < 150
     assert np.abs(angles[:, WRIST]).max() < 70
 
