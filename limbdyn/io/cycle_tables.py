@@ -22,6 +22,7 @@ def write_cycle_tables(folder: ResultsFolder, result: CycleVariability) -> None:
             events = {
                 "terminal_contact_s": one.events.terminal_contact_s,
                 "mid_swing_s": one.events.mid_swing_s,
+                "swing_end_s": one.events.swing_end_s,
                 "initial_contact_s": one.events.initial_contact_s,
                 "swing_deg_s": np.degrees(one.events.swing_rad_s),
             }

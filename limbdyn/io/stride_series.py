@@ -174,8 +174,8 @@ def unit_s(table: Table, index: int, options: StrideOptions) -> float:
     unit = canonical(options.time_unit or written)
     if unit not in UNITS["time"]:
         raise InputError(
-            f"{table.path}: {shown(table.columns[index])} is in {shown(written)}. Give --time-unit s "
-            "or ms, or --time-unit frames with --rate; for a force, give --kind force."
+            f"{table.path}: {shown(table.columns[index])} is in {shown(written)}. Give --time-unit "
+            "s or ms, or frames with --rate; for a force, give --kind force."
         )
     return UNITS["time"][unit]
 
@@ -228,7 +228,7 @@ def _from_force(table: Table, index: int, rows: Bools, options: StrideOptions) -
     if time is None:
         raise InputError(
             f"{table.path}: {name} was taken as foot force, which needs a time column in seconds "
-            f"at {_SLOWEST_FORCE_HZ} Hz or more. Give --rate HZ or --time-unit ms, or another --kind."
+            f"at {_SLOWEST_FORCE_HZ} Hz or more. Give --rate, --time-unit or another --kind."
         )
     order = np.unique(time, return_index=True)[1]
     if min(np.nanmax(np.fmax.accumulate(t) - t) for t in (time, time[::-1])) > 0.5:

@@ -1,6 +1,7 @@
 """A shank gyroscope's anatomical axes and gait events, however it is strapped on."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from limbdyn.arrays import Floats
 from limbdyn.kinematics.trial_strides import skewness, smoothed
 from limbdyn.kinematics.worn import WornSensor, blurred, bridged
 
+Anchor = Literal["contact", "swing-end"]
 AXES = ("pitch", "roll", "yaw")
 CUTOFF_HZ = 20.0
 SLOWEST_SWING_RAD_S = np.radians(50)
@@ -21,8 +23,19 @@ class ShankEvents:
 
     terminal_contact_s: Floats
     mid_swing_s: Floats
+    swing_end_s: Floats
     initial_contact_s: Floats
     swing_rad_s: Floats
+
+    def marks_s(self, anchor: Anchor) -> Floats:
+        """Where cycles start. The swing's end is moved by its usual lead over the contact.
+
+        The trough at contact is shallow, so tremor moves it; the fall through zero is steep.
+        """
+        marks = self.initial_contact_s
+        if anchor == "swing-end" and np.isfinite(marks - self.swing_end_s).any():
+            marks = self.swing_end_s + np.nanmedian(marks - self.swing_end_s)
+        return np.unique(marks[np.isfinite(marks)])
 
 
 def shank_rates(sensor: WornSensor, cutoff_hz: float = CUTOFF_HZ) -> Floats:
@@ -57,9 +70,15 @@ def shank_events(pitch_rad_s: Floats, rate_hz: float) -> ShankEvents:
     reach = round(0.8 * rate_hz)
     before = [p - _trough(slow[max(0, p - reach) : p + 1][::-1], PUSH_OFF_RAD_S) for p in peaks]
     after = [p + _trough(pitch_rad_s[p : p + reach], 0.0) for p in peaks]
-    return ShankEvents(
-        np.array(before) / rate_hz, peaks / rate_hz, np.array(after) / rate_hz, slow[peaks]
-    )
+    ends = [p + _fall(pitch_rad_s[p : p + reach]) for p in peaks]
+    terminal, middle, end, initial = np.array([before, peaks, ends, after]) / rate_hz
+    return ShankEvents(terminal, middle, end, initial, slow[peaks])
+
+
+def _fall(values: Floats) -> float:
+    """Where values first fall through zero."""
+    at = int(np.argmax(values <= 0))
+    return float(at - values[at] / (values[at] - values[at - 1])) if at else np.nan
 
 
 def _trough(values: Floats, ceiling: float) -> float:

@@ -89,15 +89,19 @@ def train_classifier(
     names: Sequence[str] = ("cv_percent", "alpha"),
     balanced: bool = False,
     seed: int = 0,
+    repeats: int = 1,
 ) -> Training:
     """Train and score one stage for each step between ``classes``, mildest first.
 
     ``features`` has one complete row a person. ``balanced`` weights the classes equally, both in
-    fitting and in choosing C and gamma. A later stage with too few people is left out.
+    fitting and in choosing C and gamma. A later stage with too few people is left out. The nested
+    score is the mean of ``repeats`` shuffles.
     """
     x = _matrix(features, len(names))
     order = list(classes or sorted(set(labels)))
     _check(x, labels, order)
+    if repeats < 1 or seed < 0:
+        raise InputError("--repeats must be 1 or more, and --seed 0 or more.")
     level = np.array([order.index(label) for label in labels])
     stages: list[Stage] = []
     notes = []
@@ -113,7 +117,7 @@ def train_classifier(
             notes.append(f"{problem} These classes were joined.")
             order[k:] = [" or ".join(order[k:])]
             break
-        stages.append(_stage(name, rest, x[level >= k], y, balanced, seed))
+        stages.append(_stage(name, rest, x[level >= k], y, balanced, seed, repeats))
         notes += _cautions(k + 1, stages[-1], balanced)
     models = tuple(stage.model for stage in stages)
     return Training(Classifier(tuple(names), tuple(order), models), tuple(stages), tuple(notes))
@@ -132,12 +136,14 @@ def score(predicted: Bools, truth: Bools) -> Score:
     return Score(float(right.mean()), mean, sensitivity, specificity, interval)
 
 
-def _stage(negative: str, positive: str, x: Floats, y: Bools, balanced: bool, seed: int) -> Stage:
+def _stage(
+    negative: str, positive: str, x: Floats, y: Bools, balanced: bool, seed: int, repeats: int
+) -> Stage:
     predicted = svm.leave_one_out(x, y, balanced)
     errors = svm.error_rate(predicted, y, balanced)
     i, j = svm.best_cell(errors)
     model = svm.fit_svm(x, y, float(GRID[i]), float(GRID[j]), balanced)
-    honest = score(svm.nested(x, y, balanced, seed), y)
+    honest = score(svm.nested(x, y, balanced, seed, repeats), y)
     return Stage(negative, positive, x, y, model, errors, score(predicted[i, j], y), honest)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from limbdyn.arrays import Bools, Floats, Ints
 from limbdyn.errors import InputError
 from limbdyn.kinematics.cycles import cycle_starts
-from limbdyn.kinematics.shank import AXES, CUTOFF_HZ, ShankEvents, shank_events, shank_rates
+from limbdyn.kinematics.shank import AXES, CUTOFF_HZ, Anchor, ShankEvents, shank_events, shank_rates
 from limbdyn.kinematics.trial_strides import Strides, is_seen
 from limbdyn.kinematics.tug import Turn, find_turns, tug_phases
 from limbdyn.kinematics.worn import WornSensor, bridged
@@ -91,6 +91,7 @@ def gait_variability(
     task: Task = "auto",
     keep_turns: bool = False,
     cutoff_hz: float = CUTOFF_HZ,
+    anchor: Anchor = "contact",
 ) -> CycleVariability:
     """Cyclogram variability of pitch, roll, yaw and magnitude, in rad/s, over steady strides.
 
@@ -108,7 +109,7 @@ def gait_variability(
     if phases:
         unsteady.append(("outside the walk", -np.inf, phases["gait_out"][0]))
         unsteady.append(("outside the walk", phases["gait_back"][1], np.inf))
-    sets = {name: _leg(sensor, unsteady, cutoff_hz) for name, sensor in shanks.items()}
+    sets = {name: _leg(sensor, unsteady, cutoff_hz, anchor) for name, sensor in shanks.items()}
     if compass is None:
         notes.append("No accelerometer shows gravity, so turns were not found or left out.")
     if any(sensor.up is None for sensor in shanks.values()):
@@ -161,7 +162,10 @@ def _phases(
 
 
 def _leg(
-    sensor: WornSensor, unsteady: Sequence[tuple[str, float, float]], cutoff_hz: float
+    sensor: WornSensor,
+    unsteady: Sequence[tuple[str, float, float]],
+    cutoff_hz: float,
+    anchor: Anchor,
 ) -> CycleSet:
     rates = shank_rates(sensor, cutoff_hz)
     events = shank_events(rates[:, 0], sensor.rate_hz)
@@ -169,8 +173,7 @@ def _leg(
     if len(events.swing_rad_s):
         weak = events.mid_swing_s[events.swing_rad_s < _WEAK_SWING * np.median(events.swing_rad_s)]
         unsteady = [*unsteady, *(("weak swing", t, t) for t in weak)]
-    contacts = events.initial_contact_s[np.isfinite(events.initial_contact_s)]
-    found = _cycle_set(signals, sensor.seen, sensor.rate_hz, np.unique(contacts), unsteady)
+    found = _cycle_set(signals, sensor.seen, sensor.rate_hz, events.marks_s(anchor), unsteady)
     return replace(found, events=events)
 
 

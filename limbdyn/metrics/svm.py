@@ -11,7 +11,7 @@ from limbdyn.arrays import Bools, Floats, Ints
 from limbdyn.progress import track
 
 GRID = 10.0 ** np.arange(-3, 4)
-OUTER_FOLDS, INNER_FOLDS, REPEATS = 10, 5, 3
+OUTER_FOLDS, INNER_FOLDS = 10, 5
 
 
 @dataclass(frozen=True)
@@ -49,18 +49,17 @@ def leave_one_out(x: Floats, y: Bools, balanced: bool = False) -> Bools:
     for cell, c, kernel in track(_grid(_scaled(x)[0]), "Leave-one-out", len(GRID) ** 2):
         whole = _fit(kernel, y, c, weights)
         predicted[cell] = _predict(whole, kernel)
-        # Leaving out someone who is no support vector changes nothing.
-        for person in whole.support_:
+        for person in _in_doubt(whole, kernel, y, c * (1 if weights is None else weights[y * 1])):
             rest = np.delete(everyone, person)
             fitted = _fit(kernel[rest][:, rest], y[rest], c, weights)
             predicted[(*cell, person)] = _predict(fitted, kernel[person, rest])
     return predicted
 
 
-def nested(x: Floats, y: Bools, balanced: bool = False, seed: int = 0) -> Bools:
+def nested(x: Floats, y: Bools, balanced: bool = False, seed: int = 0, repeats: int = 1) -> Bools:
     """Predictions, (repeats, people), by models whose scaling, C and gamma never saw the person."""
     rng = np.random.default_rng(seed)
-    predicted = np.empty((REPEATS, len(y)), bool)
+    predicted = np.empty((repeats, len(y)), bool)
     splits = [(row, *split) for row in predicted for split in _folds(y, OUTER_FOLDS, rng)]
     for row, train, test in track(splits, "Nested cross-validation"):
         inner = _cross_validate(x[train], y[train], _folds(y[train], INNER_FOLDS, rng), balanced)
@@ -78,6 +77,20 @@ def error_rate(predicted: Bools, y: Bools, balanced: bool) -> Floats:
 def best_cell(errors: Floats) -> tuple[int, int]:
     """The least error; among equals the smallest C, then gamma, which is the smoothest boundary."""
     return divmod(int(np.argmin(errors.round(12))), errors.shape[1])
+
+
+def _in_doubt(whole: Any, kernel: Floats, y: Bools, limits: Floats | float) -> Ints:
+    """The people whose own prediction could change if they were left out.
+
+    Only support vectors count. While some weight is under its limit, the intercept is fixed, and
+    then someone misjudged stays so, and leaving out a weight costs a margin at most twice it.
+    """
+    support, size = whole.support_, np.abs(whole.dual_coef_[0])
+    if not np.any(size < 0.99 * np.broadcast_to(limits, len(y))[support]):
+        return support
+    margin = np.where(y, 1, -1)[support] * _decision(whole, kernel[support])
+    # The solver stops within 0.001 of the optimum.
+    return support[(margin > -0.01) & (margin - 2 * size < 0.01)]
 
 
 def _cross_validate(
@@ -120,7 +133,11 @@ def _fit(kernel: Floats, y: Bools, c: float, weights: Floats | None) -> Any:
 
 
 def _predict(fitted: Any, kernel: Floats) -> Bools:
-    return kernel[..., fitted.support_] @ fitted.dual_coef_[0] + fitted.intercept_[0] > 0
+    return _decision(fitted, kernel) > 0
+
+
+def _decision(fitted: Any, kernel: Floats) -> Floats:
+    return kernel[..., fitted.support_] @ fitted.dual_coef_[0] + fitted.intercept_[0]
 
 
 def _weights(y: Bools, balanced: bool) -> Floats | None:

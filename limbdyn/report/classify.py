@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from limbdyn.arrays import Bools, Floats
 from limbdyn.metrics.classification import Classifier, Stage, Training
-from limbdyn.metrics.svm import GRID, INNER_FOLDS, OUTER_FOLDS, REPEATS, Svm
+from limbdyn.metrics.svm import GRID, INNER_FOLDS, OUTER_FOLDS, Svm
 from limbdyn.report.drawing import BLUE, COLOURS, ORANGE, RED, new_figure, picture
 from limbdyn.report.page import Report, Section, Table
 
@@ -18,7 +18,7 @@ _METHOD = (
     "by a support vector machine with an RBF kernel. The paper's score is the best leave-one-out "
     "accuracy in the grid of C and gamma, which flatters, since the same people choose and judge. "
     f"Nested cross-validation scales and tunes ({INNER_FOLDS} folds) without the people it tests "
-    f"({OUTER_FOLDS} folds, {REPEATS} times over): expect that score on new people. Balanced "
+    f"({OUTER_FOLDS} folds): expect that score on new people. Balanced "
     "accuracy is the mean of sensitivity and specificity, so chance is 50% whatever the groups' "
     "sizes. A later stage is scored on the people who truly belong to it."
 )

@@ -33,6 +33,7 @@ class ClassifySettings:
     unlabelled: str | None = None
     balanced: bool = False
     seed: int = 0
+    repeats: int = 1
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def train_from_table(path: PathLike, **settings: Any) -> TrainedClassifier:
     # A class that no one is in has no stage.
     classes = [name for name in found.classes if name in labels]
     training = train_classifier(
-        x, labels, classes, names=s.features, balanced=s.balanced, seed=s.seed
+        x, labels, classes, names=s.features, balanced=s.balanced, seed=s.seed, repeats=s.repeats
     )
     warnings = (*table.warnings, *found.warnings, *notes)
     return TrainedClassifier(

@@ -15,7 +15,7 @@ from limbdyn.io.output import PathLike, results_folder
 from limbdyn.io.tables import read_table
 from limbdyn.io.walk_rows import Walk, study_walks
 from limbdyn.io.worn_sensors import UNPLACED, WornSensors, holds_sensors, read_worn_sensors
-from limbdyn.kinematics.shank import CUTOFF_HZ
+from limbdyn.kinematics.shank import CUTOFF_HZ, Anchor
 from limbdyn.kinematics.tug import tug_phases
 from limbdyn.metrics.cycle_variability import (
     CycleVariability,
@@ -38,6 +38,7 @@ class CyclogramSettings:
     task: Task = "auto"
     keep_turns: bool = False
     cutoff_hz: float = CUTOFF_HZ
+    anchor: Anchor = "contact"
     rate_hz: float | None = None
     gyroscope_unit: str | None = None
 
@@ -151,6 +152,7 @@ def _analyse(paths: tuple[Path, ...], s: CyclogramSettings) -> CyclogramAnalysis
         task=s.task,
         keep_turns=s.keep_turns,
         cutoff_hz=s.cutoff_hz,
+        anchor=s.anchor,
     )
     units = dict.fromkeys(result.variability, "rad/s")
     names = {place: name for place, name in worn.names.items() if place in (*shanks, "trunk")}

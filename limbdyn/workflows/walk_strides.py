@@ -70,7 +70,9 @@ def _shank_strides(path: Path, options: StrideOptions) -> StrideSeries:
             f"{path} has no sensor named as the {' or '.join(sides)} shank. Name its columns so, "
             "as in right_shank_gx."
         )
-    found = gait_variability({side: worn.sensors[side]}, worn.sensors.get("trunk"))
+    found = gait_variability(
+        {side: worn.sensors[side]}, worn.sensors.get("trunk"), anchor="swing-end"
+    )
     cycles = found.sets[side]
     # Long and short strides are the outlier rule's business.
     used = cycles.steady | (np.array(cycles.status) == UNUSUAL)

@@ -45,6 +45,7 @@ def _numbers(ctx: click.Context, param: click.Parameter, text: str | None) -> tu
 @click.option("--unlabelled", metavar="VALUE", help="The label or score of an empty cell.")
 @click.option("--balanced", is_flag=True, help="Weight a small class as much as a large one.")
 @click.option("--seed", type=click.IntRange(0), help="Shuffles the nested folds.  [default: 0]")
+@click.option("--repeats", type=click.IntRange(1, 100), help="Shuffles to average.  [default: 1]")
 @output_options("limbdyn-classify")
 def command(file: Path, model: Path | None, out: Path, report: bool, **options: Any) -> None:
     """Classify people by their gait rhythm with a support vector machine, after Ota.

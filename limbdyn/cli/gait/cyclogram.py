@@ -43,6 +43,14 @@ from limbdyn.cli.gait._study import check_study, study_options
     metavar="HZ",
     help="Low-pass corner for the gyroscopes.",
 )
+@click.option(
+    "--anchor",
+    type=click.Choice(["contact", "swing-end"]),
+    default="contact",
+    show_default=True,
+    help="Time cycles by initial contact, as the paper does, or by the swing's end, which tremor "
+    "moves less.",
+)
 @click.option("--rate", "rate_hz", type=float, metavar="HZ", help="If the files lack it.")
 @click.option(
     "--gyroscope-unit", type=click.Choice(["rad/s", "deg/s"]), help="If the files do not state it."

@@ -37,9 +37,9 @@ def _counts(ctx: click.Context, param: click.Parameter, text: str | None) -> tup
     "--units",
     "length_unit",
     type=click.Choice(["mm", "cm", "m"]),
-    help="Of markers, if not stated.",
+    help="Of markers, if unstated.",
 )
-@click.option("--angle-unit", type=click.Choice(["deg", "rad"]), help="Of angles, if not stated.")
+@click.option("--angle-unit", type=click.Choice(["deg", "rad"]), help="Of angles, if unstated.")
 @click.option(
     "--where",
     multiple=True,
