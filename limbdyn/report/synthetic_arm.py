@@ -49,7 +49,7 @@ def _series(truth: ArmTruth) -> tuple[Figure, str]:
         time, index = truth.time[shown], axis_index(axis)
         plot_series(left, time, np.degrees(truth.angles[shown, index]), color=BLUE, lw=0.8)
         plot_series(right, time, truth.torques[shown, index], color=ORANGE, lw=0.8)
-        left.set(title=label(axis, truth.model.side), ylabel="°")
+        left.set(title=label(axis, truth.model.side), ylabel="degrees")
         right.set(ylabel="N·m")
     for axes in grid[-1]:
         axes.set_xlabel("Time (s)")
@@ -66,7 +66,7 @@ def _tremor(truth: ArmTruth) -> tuple[Figure, str]:
     )
     plot_series(size, truth.time, angle, color=GREY, lw=0.7, label="tremor")
     plot_series(size, truth.time, envelope, color=BLUE, label="envelope")
-    size.set(title=label(AXES[index], truth.model.side), ylabel="°")
+    size.set(title=label(AXES[index], truth.model.side), ylabel="degrees")
     size.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2)
     plot_series(frequency, truth.time, truth.tremor_frequency_hz, color=BLUE)
     frequency.set(xlabel="Time (s)", ylabel="Hz")

@@ -114,7 +114,7 @@ def command(out: Path, report: bool, file_format: str, **options: Any) -> None:
     from limbdyn.progress import step
     from limbdyn.validation.sensors import TYPICAL_SENSORS
     from limbdyn.validation.synthetic_arm import Muscles, Sensors, Task, Tremor, synthesise_arm
-    from limbdyn.workflows.arm import subject_model
+    from limbdyn.workflows.subject import subject_model
     from limbdyn.workflows.synthetic_arm import describe_trial, save_synthetic_arm
 
     def take(settings: type) -> dict[str, Any]:
