@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from limbdyn.io.options import Given, Option
 
 _OUTPUT = ("out", "report")
+_NO_ANALYSES = ("batch", "score", "synth")
 
 
 def members(group: click.Command) -> dict[str, click.Command]:
@@ -22,7 +23,7 @@ def members(group: click.Command) -> dict[str, click.Command]:
     if not isinstance(group, click.Group):
         return {}
     context = click.Context(group)
-    names = [name for name in group.list_commands(context) if name not in ("batch", "score")]
+    names = [name for name in group.list_commands(context) if name not in _NO_ANALYSES]
     found = {name: group.get_command(context, name) for name in names}
     return {name: c for name, c in found.items() if c and (_is_analysis(c) or members(c))}
 
@@ -55,8 +56,8 @@ class CommandAnalysis:
         for word in self.name.split():
             group = found if isinstance(found, click.Group) else click.Group()
             found = group.get_command(click.Context(group), word)
-        if found is None or not _is_analysis(found):
-            known = ", ".join(_names(root))
+        if found is None or not _is_analysis(found) or self.name.startswith(_NO_ANALYSES):
+            known = ", ".join(analysis_names(root))
             raise InputError(f"There is no analysis {self.name!r}. Use one of: {known}.")
         return found
 
@@ -84,11 +85,11 @@ class CommandAnalysis:
             self.command.main([f"--out={out}", *words], standalone_mode=False)
 
 
-def _names(group: click.Command) -> list[str]:
+def analysis_names(group: click.Command) -> list[str]:
     return [
         f"{name} {inner}".strip()
         for name, command in members(group).items()
-        for inner in _names(command) or [""]
+        for inner in analysis_names(command) or [""]
     ]
 
 

@@ -1,6 +1,7 @@
 """A manifest: a table with one row a trial, which names its files, its options and its labels."""
 
 import difflib
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -62,7 +63,7 @@ class Manifest:
             option: list(map(str, self._paths(values))) if option.kind == "path" else values
             for option, values in row.given.items()
         }
-        whole = (self.path.parent / row.files[:250]).is_file()
+        whole = os.path.isfile(self.path.parent / row.files)  # noqa: PTH113 (never raises)
         return self._paths([row.files] if whole else split_cell(FILES, row.files)), given
 
     def _paths(self, names: Sequence[str]) -> list[Path]:
@@ -186,7 +187,8 @@ def _near_misses(labels: Sequence[str], options: Sequence[Option]) -> list[str]:
     """A misspelt option would silently leave every row at the shared value."""
     names = {cells.key(option.name): option.name for option in options}
     notes = []
-    for label in labels:
+    # A synthetic data set's truth and settings are labels on purpose.
+    for label in (label for label in labels if not label.startswith(("true_", "set."))):
         stem, _, ending = label.replace(" ", "_").rpartition("_")
         word = cells.key(stem if stem and cells.is_unit(ending) else cells.split_unit(label)[0])
         word = "mass" if word in ("weight", "bodymass", "bodyweight") else word

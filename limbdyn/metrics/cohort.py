@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
 from limbdyn.metrics.statistics import RankTest, compare_groups, holm
 
@@ -116,8 +117,13 @@ def _contrast(
         left_out=len(one) + len(other) - len(a) - len(b),
         median_first=float(np.median(a)),
         median_second=float(np.median(b)),
-        difference=float(np.median(b - a if shared else b[:, None] - a)),
+        difference=float(np.median(b - a if shared else _thin(b)[:, None] - _thin(a))),
         effect=test.effect,
         p_value=test.p_value,
         p_holm=p_holm,
     )
+
+
+def _thin(values: Floats, most: int = 3000) -> Floats:
+    """A huge sample's quantiles stand in for it, so that all differences fit in memory."""
+    return values if len(values) <= most else np.quantile(values, (np.arange(most) + 0.5) / most)

@@ -17,12 +17,13 @@ from limbdyn.validation.synthetic_arm import Muscles, Sensors, Task, Tremor
 # Values or distributions, by section and name.
 Settings = Mapping[str, Mapping[str, Any]]
 
+# Files hold degrees. Names are matched without punctuation, so stride_s would pass for strides.
 _GAIT_FIELDS = {
-    f.name.replace("_rad", "_deg"): f
+    f.name.replace("_rad", "_deg").replace("stride_s", "stride_time_s"): f
     for f in fields(GaitSettings)
     if f.name not in ("seed", "height_m")
 }
-# Each setting's type. Those of the generators are their own fields, with gait's angles in degrees.
+# Each setting's type. Those of the generators are their own fields.
 SECTIONS: dict[str, dict[str, Any]] = {
     "subject": {
         **dict.fromkeys(("height_m", "mass_kg", "bmi", "load_kg", "girdle_fraction"), float),

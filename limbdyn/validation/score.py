@@ -59,8 +59,8 @@ class Score:
         for part in [] if sized is None else sized.partition_by("quantity"):
             worst = part.sort("error_percent").row(-1, named=True)
             lines.append(
-                f"{worst['quantity']}: error {part['error_percent'].to_numpy().mean():.3g}% of the "
-                f"true RMS on average over {len(part)} column(s), and most in {worst['column']} "
+                f"{worst['quantity']}: median error {part['error_percent'].to_numpy().mean():.3g}% "
+                f"of the true RMS, averaged over {len(part)} column(s); most in {worst['column']} "
                 f"({worst['error_percent']:.3g}%)."
             )
         for row in self.event_summary.fill_null(float("nan")).to_dicts():

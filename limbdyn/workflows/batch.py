@@ -147,7 +147,7 @@ def _table(
 
 def _differences(cohort: Cohort) -> list[str]:
     if not cohort.contrasts:
-        return ["No conditions are compared: that needs results under two or more."]
+        return ["No conditions are compared: that needs two, and a result that varies."]
     found = cohort.significant
     return [
         f"{len(found)} of {len(cohort.contrasts)} comparisons have p < {SIGNIFICANT:g} after "

@@ -27,7 +27,10 @@ MAIN_RESULTS: dict[str, tuple[str, ...]] = {
     ),
     "tremor": ("frequency_hz", "amplitude_rms", "stability_index_hz"),
     "size": ("predicted_reduction_percent", "simulated_reduction_percent", "damping_nms_per_rad.*"),
-    "gait rhythm": ("cv_percent", "alpha"),
+    "gait rhythm": ("cv_percent", "alpha", "mean_stride_s", "circular_variance"),
+    "gait ravs": ("angles.*.m_percent",),
+    "gait treadmill": ("markers.*.drift_rms_mm.*", "markers.*.spread_after_mm.forward"),
+    "gait cyclogram": ("variability.*", "tug_duration_s"),
 }
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from limbdyn.errors import InputError
 from limbdyn.io.output import PathLike, results_folder
 from limbdyn.io.population import read_population
 from limbdyn.io.tidy import write_both
@@ -93,6 +94,8 @@ def make_dataset(
 
 def _gather(population: Population, done: list[tuple[Recording, Outcome]]) -> Dataset:
     made = [(recording, outcome.folder) for recording, outcome in done if outcome.folder]
+    if not made:
+        raise InputError(f"No recording could be made. {done[0][0].name}: {done[0][1].error}")
     rows = [recording.row(folder) for recording, folder in made]
     notes = Counter(text for _, outcome in done for text in outcome.summary().get("warnings", ()))
     names = dict.fromkeys(k for row in rows for k, value in row.items() if value is not None)
@@ -101,7 +104,7 @@ def _gather(population: Population, done: list[tuple[Recording, Outcome]]) -> Da
     return Dataset(
         population,
         pl.DataFrame(
-            {name: [row.get(name) for row in rows] for name in columns or ("subject", "split")},
+            {name: [row.get(name) for row in rows] for name in columns},
             strict=False,
         ),
         {recording.name: outcome.error for recording, outcome in done if not outcome.folder},

@@ -27,7 +27,7 @@ TRUTH = {
     "true_axis": "The axis with the largest tremor angle.",
     "true_angle_rms_deg": "RMS tremor angle about that axis, over the whole recording.",
     "true_torque_rms_nm": "RMS of the torque that the tremor adds about that axis.",
-    "true_stride_s": "The right leg's mean stride time.",
+    "true_mean_stride_s": "The right leg's mean stride time.",
     "true_cv_percent": "Its coefficient of variation in this very walk.",
     "true_alpha": "The DFA exponent of the process. One short walk's own scatters about it.",
     "true_circular_variance": "Of the cues' phase in the right leg's strides.",
@@ -102,7 +102,7 @@ def _arm_truth(trial: SyntheticArm) -> dict[str, Any]:
 def _gait_truth(walk: SyntheticGait) -> dict[str, Any]:
     strides = walk.stride_s["right"]
     return {
-        "true_stride_s": _short(strides.mean()),
+        "true_mean_stride_s": _short(strides.mean()),
         "true_cv_percent": _short(100 * strides.std(ddof=1) / strides.mean()),
         "true_alpha": walk.settings.alpha,
         "true_circular_variance": _short(walk.circular_variance),

@@ -166,18 +166,15 @@ def open_store(out: PathLike, command: str, subfolder: str) -> Iterator[Store]:
             raise OutputError(f"{out} holds the results of '{earlier}'. Choose another --out.")
         file.truncate(0)
         print(command, end="", file=file, flush=True)
-        _sweep(root)
+        if (root / _SCRATCH).exists():
+            for folder in (root / _SCRATCH, *root.glob(".limbdyn-partial-*")):
+                shutil.rmtree(folder, ignore_errors=True)
         try:
             yield store
         finally:
-            _sweep(root)
-
-
-def _sweep(root: Path) -> None:
-    for folder in (root / _SCRATCH, *root.glob(".limbdyn-partial-*")):
-        shutil.rmtree(folder, ignore_errors=True)
-    with suppress(OSError):
-        (root / OUTDATED).rmdir()
+            shutil.rmtree(root / _SCRATCH, ignore_errors=True)
+            with suppress(OSError):
+                (root / OUTDATED).rmdir()
 
 
 def _ensure(job: Job, earlier: Sequence[Path], scratch: Path) -> Path:

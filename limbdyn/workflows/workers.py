@@ -15,7 +15,6 @@ from limbdyn.workflows.processes import Failure, Processes
 T = TypeVar("T")
 Results = Generator[tuple[int, T | Failure], None, None]
 
-_CONNECT_S = 10
 _RESUME = "Finished work is kept: run the same command again to go on."
 # Used on Dask workers only. Their calls run in children too, so a crash costs no worker.
 _on_worker = Processes()
@@ -99,7 +98,7 @@ def _connect(address: str) -> Any:
     except ImportError as error:
         raise ClusterError("--scheduler needs Dask: pip install 'limbdyn[cluster]'.") from error
     try:
-        return distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+        return distributed.Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise ClusterError(
             f"No Dask scheduler answers at {address} ({error}). Check the address, or leave "
@@ -112,8 +111,8 @@ def _remote(call: bytes, shared: str, version: str) -> Any:
         raise ClusterError(f"A worker has limbdyn {__version__}. Install {version} there, as here.")
     if not Path(shared).exists():
         raise ClusterError(
-            f"A worker cannot see {Path(shared).parent}. Keep the inputs and --out on a file system that all "
-            "machines mount at the same path."
+            f"A worker cannot see {Path(shared).parent}. Keep the inputs and --out on a file "
+            "system that all machines mount at the same path."
         )
     return _on_worker.call(call)
 
