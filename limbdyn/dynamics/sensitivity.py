@@ -23,6 +23,7 @@ from limbdyn.progress import track
 # Between-subject SD as a percentage of the mean. docs/sensitivity.md derives each.
 LENGTH_SD_PERCENT = {"torso": 5.7, "shoulder": 4.2, "upper_arm": 3.3, "forearm": 4.3, "hand": 4.0}
 MASS_SD_PERCENT = {"torso": 10.5, "shoulder": 10.5, "upper_arm": 9.0, "forearm": 8.6, "hand": 13.6}
+PARAMETERS = tuple(f"{segment}_{kind}" for kind in ("length", "mass") for segment in SEGMENTS)
 _MAX_SD_PERCENT = 50
 # A torque under this is rounding, and a percentage of it means nothing.
 _LEAST_NM = 1e-6

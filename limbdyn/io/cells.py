@@ -24,6 +24,7 @@ _UNIT = re.compile(
     re.I,
 )
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*[^()\[\]\d][^()\[\]]*)[)\]]\s*", re.S)
+_WIDE = str.maketrans("（）［］", "()[]")
 _GROUPED = {
     ",": r"^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$",
     ".": r"^[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$",
@@ -37,7 +38,7 @@ def key(name: str) -> str:
 
 def split_unit(name: str) -> tuple[str, str]:
     """``"Time (ms)"`` as ``("Time", "ms")``."""
-    match = _BRACKETED.fullmatch(name) if len(name) < 200 else None
+    match = _BRACKETED.fullmatch(name.translate(_WIDE)) if len(name) < 200 else None
     return (match[1], match[2].strip()) if match else (name, "")
 
 

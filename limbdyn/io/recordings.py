@@ -8,7 +8,7 @@ from limbdyn.errors import InputError
 from limbdyn.io.formats.plan import SensorFile
 from limbdyn.io.formats.sidecars import all_sidecars
 from limbdyn.io.output import PathLike
-from limbdyn.io.sensor_names import Source, assign, list_sources
+from limbdyn.io.sensor_names import Source, assign, body_part, list_sources
 from limbdyn.io.sensors import open_sensors
 from limbdyn.io.setup import Setup
 from limbdyn.kinematics.alignment import align
@@ -28,8 +28,12 @@ def read_recording(setup: Setup, files: Iterable[PathLike] | None = None) -> Rec
     try:
         chosen, warnings = assign(list_sources(opened), setup.sensors, setup.side)
     except InputError as error:
-        raise InputError(" ".join(map(str, [error, *failures[:1]]))) from error
-    warnings += [f"A file was skipped: {failure}" for failure in failures]
+        raise InputError(" ".join(map(str, [error, *failures.values()][:2]))) from error
+    for path, failure in failures.items():
+        segment, side = body_part(path.stem)
+        if segment and side in (None, setup.side) and segment not in {*chosen, *setup.sensors}:
+            raise InputError(f"{failure} To go on without it, give --sensor {segment}=none.")
+        warnings.append(f"A file was skipped: {failure}")
     parts = _with_signals(load_sources(chosen), setup, warnings)
     sensors = _oriented(parts, setup, warnings)
     if setup.calibration_files and not all(s.shared_heading for s in sensors.values()):
@@ -63,18 +67,18 @@ def data_files(files: Iterable[PathLike]) -> list[Path]:
 
 def open_files(
     files: Iterable[PathLike], setup: Setup
-) -> tuple[list[SensorFile], list[InputError]]:
+) -> tuple[list[SensorFile], dict[Path, InputError]]:
     """The files that are recognised, of which there must be one, and why the others are not."""
-    opened, failures = [], []
+    opened, failures = [], {}
     for path in data_files(files):
         try:
             opened.append(open_sensors(path, setup))
         except InputError as error:
             if not path.exists():
                 raise
-            failures.append(error)
+            failures[path] = error
     if not opened:
-        raise failures[0]
+        raise next(iter(failures.values()))
     return opened, failures
 
 

@@ -20,7 +20,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     """Backslashes stand for themselves, since ``"data\\trial.csv"`` is a path and holds no tab."""
     if len(read_bytes(path, MAX_BYTES + 1)) > MAX_BYTES:
         raise InputError(f"{path} is over 1 MiB, too large for a setup file. Check the path.")
-    text = read_text(path)
+    text = re.sub(r"(?m)^```\w*$", "", read_text(path))
     try:
         try:
             return _parse(text)

@@ -1,16 +1,17 @@
 """The rows of a table as a polars frame, with each row's line number in a last column."""
 
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from limbdyn.errors import InputError
-from limbdyn.io.table_layout import SINGLE, SPACES, Layout, split
+from limbdyn.io.table_layout import COMMENTS, SINGLE, SPACES, Layout, split
 
 LINE = "line"
-_COMMENT = r"^(#|//|%)"
+_COMMENT = f"^({'|'.join(COMMENTS)})"
 
 
 def read_clean(body: bytes, layout: Layout) -> pl.DataFrame | None:
@@ -33,7 +34,8 @@ def read_clean(body: bytes, layout: Layout) -> pl.DataFrame | None:
 
 def read_strings(body: str, layout: Layout, path: Path) -> pl.DataFrame:
     """Every cell as trimmed text. Empty rows, comments and repeats of the header are dropped."""
-    rows = _split_rows(body, layout, path)
+    # macOS may store an accent as a character of its own, which would make one label two.
+    rows = _split_rows(unicodedata.normalize("NFC", body), layout, path)
     width = max(layout.width, int(rows.list.len().max() or 0))  # type: ignore[arg-type]
     if width > 2 * layout.width + 100:
         raise InputError(

@@ -13,7 +13,7 @@ from limbdyn.io.cells import Mark, decimal_mark, is_missing, is_number, is_unit
 MAX_COLUMNS = 5000
 SPACES = "  "  # Any run of spaces and tabs is one separator.
 SINGLE = "\x1f"  # A separator that no file holds: the table has one column.
-COMMENTS = ("#", "//", "%")
+COMMENTS = ("#", "//", "%", "```")
 _SAMPLE_LINES = 400
 _WORD = re.compile(r"\"([^\"]*)\"|'([^']*)'(?!\S)|(\S+(?: [(\[][^)\]]{0,20}[)\]])?)")
 
@@ -170,15 +170,24 @@ def _find_header(rows: list[Row], numeric: frozenset[int]) -> tuple[int | None, 
     if not above and 0 not in numeric:
         # Lines such as "Age,61" above the header look like data.
         above = [i for i in range(first, min(first + 12, len(rows) - 1)) if is_names(rows[i])][:1]
+    if not above and first and _is_split_at_decimals(rows[first - 1], rows[first:]):
+        above = [first - 1]
     if not above:
         return None, next(i for i, row in enumerate(rows) if i == first or _is_value(row[0]))
     at = above[-1]
-    units = all(is_unit(cell) or is_missing(cell) for cell in rows[at])
+    units = sum(is_unit(c) or is_missing(c) for c in rows[at] if c) >= 0.8 * _filled(rows[at])
     if units and at - 1 in above and _filled(rows[at - 1]) >= _filled(rows[at]):
         return at - 1, at + 1
     # A units row that is mostly blank, as under quaternions, did not count as names.
     below = rows[at + 1] if at + 1 < first else ["0"]
     return at, at + 1 + all(is_missing(c) or (is_unit(c) and c != "1") for c in below)
+
+
+def _is_split_at_decimals(names: Row, body: list[Row]) -> bool:
+    """Whether rows such as ``1,5,2,5`` stand under ``a,b``: the names are then no title."""
+    halves = len(names) > 1 and len(body[0]) == 2 * len(names) == 2 * _filled(names)
+    whole = all(re.fullmatch(r"-?\d+", cell) for row in body for cell in row)
+    return halves and whole and not any(map(is_number, names))
 
 
 def _commented_header(lines: list[str], top: int, first: Row, separator: str) -> tuple[int, Row]:

@@ -54,8 +54,9 @@ def number(text: str) -> float:
 
 
 def unit_name(written: str) -> str:
-    word = written.strip().lower().removesuffix("s")
-    return _SPELLINGS.get(word, word)
+    word = written.strip().lower()
+    singular = word.removesuffix("s")
+    return _SPELLINGS.get(singular, singular if singular in RADIANS else word)
 
 
 def scale_markers(
@@ -71,7 +72,9 @@ def scale_markers(
         # Some systems write a hidden marker as the origin.
         hidden = (values == 0).all(axis=1) | ~np.isfinite(values).all(axis=1)
         if hidden.all():
-            unusable[label] = f"{path}: the marker {shown(label)} is never seen. Choose another."
+            unusable[label] = (
+                f"{path}: the marker {shown(label)} is never seen, so it cannot be used."
+            )
         else:
             markers[label] = np.where(hidden[:, None], np.nan, values * METRES[unit])
     return markers, unusable

@@ -33,6 +33,7 @@ class Calibration:
 
     A joint with no sensor beyond it is locked at its ``pose_angles``. ``window_s`` is when the
     pose was held, in seconds from the first sample, and ``held`` the sensors' orientations then.
+    ``tied`` is false if some sensor's heading was not measured against the others'.
     """
 
     pose: str = "aligned"
@@ -43,6 +44,7 @@ class Calibration:
     warnings: tuple[str, ...] = ()
     assumptions: Assumptions = field(default_factory=Assumptions)
     held: Mapping[str, Floats] = field(default_factory=dict)
+    tied: bool = True
 
     def orientations(self, segment: str, sensor: Floats) -> Floats:
         """A segment's unit (n, 4) orientations from its sensor's."""
@@ -99,9 +101,9 @@ def calibrate(
     held = posed.orientations
     turns, notes = _anchor(recording, held, given)
     if turns and recording.shared_heading:
-        turns = dict.fromkeys(held, *turns.values())
+        turns, tied = dict.fromkeys(held, *turns.values()), True
     else:
-        turns, found = find_turns(recording, held, posed.window_s[1], given, turns)
+        turns, tied, found = find_turns(recording, held, posed.window_s[1], given, turns)
         notes += found
         if given.heading_rad is None and parse_forward(forward)[0] not in held:
             given = replace(given, heading_rad=np.pi / 2 - turns[next(iter(held))])
@@ -112,7 +114,7 @@ def calibrate(
     }
     warnings = (*posed.warnings, *notes)
     return Calibration(
-        given.pose, angles, headings, mountings, posed.window_s, warnings, given, held
+        given.pose, angles, headings, mountings, posed.window_s, warnings, given, held, tied
     )
 
 

@@ -18,10 +18,10 @@ _Y, _Z = np.eye(3)[1:]
 _SPREAD = np.radians([40.0, 10.0, 15.0, 15.0, 10.0])
 # Skin errors follow the movement, so more samples do not average them out.
 _INDEPENDENT = 4.0
-_LEAST_SCATTER = np.radians(0.1)
+_LEAST_SCATTER = np.radians(0.3)
 _LEAST_FLEXION_DEG = 40.0
 _LEAST_PRONATION_DEG = 40.0
-_MOST_SCATTER_DEG = 6.0
+_MOST_SCATTER_DEG = 8.0
 _MOST_DOUBT_DEG = 8.0
 
 
@@ -41,7 +41,7 @@ class ElbowAxes:
 
 
 def fit_elbow(upper_arm: Floats, forearm: Floats, keep_forearm: bool = False) -> ElbowAxes:
-    """From (n, 4) segment orientations whose axes are right to within about 60°."""
+    """From (n, 4) segment orientations. ``keep_forearm`` fits the flexion axis alone."""
     elbow = quat.between(upper_arm, forearm)
     found, doubt = _fit(elbow, np.array([0, 1, 4]))
     twists = not keep_forearm and _ranges(elbow, found)[1] > _LEAST_PRONATION_DEG
@@ -72,7 +72,9 @@ def _sideways(elbow: Floats, x: Floats) -> Floats:
 
 def _fit(elbow: Floats, free: np.ndarray) -> tuple[Floats, float]:
     """Gauss-Newton with the pose as its prior. Also the doubt about the twist, in degrees."""
-    x, steps = np.zeros(5), 1e-6 * np.eye(5)[free]
+    starts = np.outer(np.radians([0, -40, 40, -80, 80]), np.eye(5)[0])
+    x = min(starts, key=lambda start: np.abs(_sideways(elbow, start)).mean())
+    steps = 1e-6 * np.eye(5)[free]
     prior = np.diag(_SPREAD[free] ** -2)
     for _ in range(30):
         miss = _sideways(elbow, x)
@@ -87,7 +89,10 @@ def _fit(elbow: Floats, free: np.ndarray) -> tuple[Floats, float]:
 
 
 def _ranges(elbow: Floats, x: Floats) -> Floats:
-    """Of flexion and of pronation, in degrees."""
+    """In degrees: of flexion, and of the pronation that does not just go with flexion."""
     first, second = _corrections(x)
     angles = gimbal(quat.multiply(quat.between(first, elbow), second), "forearm").angles
-    return np.degrees(np.ptp(np.percentile(angles[:, ::2], [1, 99], axis=0), axis=0))
+    flexion, _, pronation = angles.T
+    curve = np.vander(flexion, 4)
+    own = pronation - curve @ np.linalg.lstsq(curve, pronation)[0]
+    return np.degrees(np.ptp(np.percentile([flexion, own], [1, 99], axis=1), axis=0))

@@ -13,6 +13,7 @@ from limbdyn.kinematics.vertical import upright
 
 _MIN_CATCH_UP_RAD = np.radians(0.05)
 _PLACEHOLDER_RAD = np.radians(5.0)
+_WILD_STEP_RAD, _WILD_RAD_S = np.radians([30.0, 1000.0])
 _LONGEST_HOLD = 5
 
 
@@ -45,10 +46,13 @@ def repair(sensor: Sensor, q: Floats, up: str) -> Repaired:
     squares = quat.dot(q, q)
     if uneven := not np.abs(squares - 1).max() < 2e-5:
         time, q = without(_unusable(np.sqrt(squares), name, notes), "empty, zero or misshapen")
+        # One factor for all rows keeps the file's last digit visible in the steps.
+        q = q / np.median(np.linalg.norm(q[:: 1 + len(q) // 1000], axis=1))
     time, q = without(_placeholders(q), "placeholder (1, 0, 0, 0)")
-    q = quat.continuous(quat.normalise(q) if uneven else q)
+    q = quat.continuous(q)
+    _refuse_scrambled(q, sensor)
     time, q = without(_stale(q, time, notes), "stale, repeated")
-    q = upright(q, up)
+    q = upright(quat.normalise(q) if uneven else q, up)
     spikes, turns, breaks = find_jumps(time, q, sensor)
     if turns:
         undo = np.zeros(len(q))
@@ -94,33 +98,50 @@ def _placeholders(q: Floats) -> Bools:
 
 def _stale(q: Floats, time: Floats, notes: list[str]) -> Bools:
     """Rows where a logger repeated its last value in place of a lost packet."""
-    stale = np.zeros(len(q), bool)
     if np.all((q[1:] != q[:-1]).any(axis=1)):
-        return stale
+        return np.zeros(len(q), bool)
     change = np.diff(q, axis=0)
     steps = 2 * np.sqrt(quat.dot(change, change))
-    if not steps.any():
-        return stale
     # A sensor at rest repeats itself too, if its noise is under the file's last digit.
-    least = max(_MIN_CATCH_UP_RAD, 3 * steps[steps > 0].min())
     sizes = np.abs(change[:100_000])
-    coarse = 40 * sizes.min(initial=1, where=sizes > 1e-12) if sizes.any() else least
-    for run in true_runs(steps == 0):
-        if not run.start:
-            continue
-        before, count = run.start - 1, run.stop - run.start
-        if run.stop >= len(steps) - 1:
-            lively = steps[max(0, before - 20) : run.start]
-            if time[-1] - time[run.start] > 0.5 and lively.min() > max(coarse, lively.max() / 50):
-                notes.append(
-                    f"the orientation stops changing {time[-1] - time[run.start]:.1f} s before "
-                    "the end. If the sensor failed there, later torques are wrong: cut the files."
-                )
-            continue
-        into, out = steps[before], steps[run.stop]
-        # The two samples astride a turning point are equal too.
-        turning = count == 1 and np.linalg.norm(change[before] + change[run.stop]) < 0.15 * into
-        catches_up = out > max(least, 1.5 * steps[run.stop + 1]) and into > out / (20 * (count + 1))
-        brief = count <= _LONGEST_HOLD and min(into, out) > coarse
-        stale[run.start + 1 : run.stop + 1] = (catches_up or brief) and not turning
+    coarse = 40 * sizes.min(initial=1, where=sizes > 1e-12)
+    least = max(_MIN_CATCH_UP_RAD, 3 * steps.min(initial=1, where=steps > 0))
+    notes += _frozen_end(steps, time, coarse)
+
+    edges = np.flatnonzero(np.diff(steps == 0, prepend=False, append=False)).reshape(-1, 2)
+    start, stop = edges[(edges[:, 0] > 0) & (edges[:, 1] < len(steps) - 1)].T
+    into, out, count = steps[start - 1], steps[stop], stop - start
+    # The two samples astride a turning point are equal too.
+    turning = (count == 1) & (np.linalg.norm(change[start - 1] + change[stop], axis=1) < into / 7)
+    catches_up = (out > np.maximum(least, 1.5 * steps[stop + 1])) & (into > out / (20 * count + 20))
+    brief = (count <= _LONGEST_HOLD) & (np.minimum(into, out) > coarse)
+    held = (catches_up | brief) & ~turning
+    marks = np.zeros(len(q), np.int8)
+    marks[start[held] + 1], marks[stop[held] + 1] = 1, -1
+    stale = np.cumsum(marks, dtype=np.int8) > 0
+    # A value that is leapt to and leapt from was never a measurement.
+    around = np.maximum(steps[np.maximum(start - 2, 0)], steps[stop + 1])
+    stale[start] |= np.minimum(into, out) > _PLACEHOLDER_RAD + 3 * (count + 1) * around
     return stale
+
+
+def _frozen_end(steps: Floats, time: Floats, coarse: float) -> list[str]:
+    """A movement that stops dead, to the last digit, and never resumes."""
+    end = len(steps) - int((steps[::-1] > 0).argmax())
+    lively = steps[max(0, end - 20) : end]
+    if time[-1] - time[end] < 0.5 or lively.min() <= max(coarse, lively.max() / 50):
+        return []
+    return [
+        f"the orientation stops changing {time[-1] - time[end]:.1f} s before the end. If the "
+        "sensor failed there, later torques are wrong: cut the files."
+    ]
+
+
+def _refuse_scrambled(q: Floats, sensor: Sensor) -> None:
+    wild = max(_WILD_STEP_RAD, _WILD_RAD_S / sensor.rate_hz)
+    if len(q) > 10 and np.median(quat.angle(quat.between(q[:-1][:2000], q[1:2001]))) > wild:
+        raise InputError(
+            f"{sensor.name} turns by over {np.degrees(wild):.0f}° from most rows to the "
+            "next, which no arm does. If several sensors share these columns, name the column "
+            "that tells them apart as sensor_column under [table] in a setup file."
+        )

@@ -5,8 +5,7 @@ share a world form a group. Accelerations join groups; the elbow's plane, or fai
 convention of mounting, turns what is left towards the front.
 """
 
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,7 +13,16 @@ from limbdyn.arrays import Floats
 from limbdyn.kinematics import quaternion as quat
 from limbdyn.kinematics.assumptions import Assumptions
 from limbdyn.kinematics.joint_centres import Shaking, fit_levers, measure_shaking
-from limbdyn.kinematics.joint_limits import BACKWARD, SIDEWAYS, excursions, mirrored
+from limbdyn.kinematics.joint_limits import (
+    BACKWARD,
+    BEHIND,
+    FOLDED,
+    RAISED,
+    SIDEWAYS,
+    excursions,
+    mirrored,
+)
+from limbdyn.kinematics.plausibility import LINKS, STRAIN_WEIGHT
 from limbdyn.kinematics.recording import Recording
 from limbdyn.models.axes import SEGMENTS
 
@@ -30,7 +38,6 @@ _WEIGHT = 10.0
 # A turn is found if all that are this far from it cost so much more.
 _APART_RAD, _MARGIN = np.radians(20), 3.0
 _SIDEWAYS_FLOOR_DEG = 2.0
-_LINKS = (*pairwise(SEGMENTS), ("torso", "upper_arm"))
 _CONVENTION = (
     "its x axis along the segment, pointing towards the trunk, and its z axis out of the side that "
     "faces up in a T-pose with the palms down"
@@ -43,8 +50,8 @@ def find_turns(
     pose_s: float,
     given: Assumptions,
     anchor: Group,
-) -> tuple[Group, list[str]]:
-    """Each sensor's turn to the model's world, and warnings that say how it was found.
+) -> tuple[Group, bool, list[str]]:
+    """Each sensor's turn to the model's world, whether all form one group, and warnings.
 
     ``anchor`` has the turn of one sensor, or is empty. ``pose_s`` is when the pose was held.
     """
@@ -71,7 +78,7 @@ def find_turns(
         turns |= {segment: own + turn for segment, own in group.items()}
     if assumed:
         notes.insert(0, _assumed(assumed, recording.shared_heading))
-    return turns, notes
+    return turns, len(groups) == 1, notes
 
 
 def _rows(recording: Recording, pose_s: float, span_s: float) -> np.ndarray:
@@ -94,7 +101,7 @@ def _join_once(shaking: Shaking, groups: list[Group]) -> list[Group]:
     """The clearest links first, so that the girdle is bypassed if it would add error."""
     costs = {
         pair: fit_levers(shaking.link(*pair, _TURNS), np.zeros(6), _LEVER_SPREAD_M, _WEIGHT)
-        for pair in _LINKS
+        for pair in LINKS
         if set(pair) <= shaking.signals.keys()
     }
     for pair in sorted(costs, key=lambda pair: -_margin(costs[pair])):
@@ -122,12 +129,12 @@ def _by_elbow(
     group: Group,
 ) -> float | None:
     """The turn with which the elbow bends forwards, and neither sideways nor back."""
-    if not {"upper_arm", "forearm"} <= group.keys():
-        return None
     rows = _rows(recording, pose_s, _SPANS_S[-1])[:200]
+    if not ({"upper_arm", "forearm"} <= group.keys() and len(rows)):
+        return None
 
     def costs(turns: Floats) -> Floats:
-        arm = {}
+        arm = {"torso": quat.IDENTITY}
         for segment in ("upper_arm", "forearm"):
             turn = quat.about_axis(2, turns + group[segment])[:, None]
             mounting = quat.between(quat.multiply(turn, held[segment]), given.targets[segment])
@@ -136,7 +143,10 @@ def _by_elbow(
             arm[segment] = mirrored(q) if given.side == "left" else q
         found = excursions(arm)
         wrong = found[SIDEWAYS] ** 2 + np.maximum(found[BACKWARD], 0) ** 2
-        return _WEIGHT / 2 * np.log(wrong.mean(axis=-1) + _SIDEWAYS_FLOOR_DEG**2)
+        # Half a turn away the hinge may fit as well, but the arm is then up or behind the back.
+        strain = sum(limit.strain(found[limit]) for limit in (RAISED, BEHIND, FOLDED))
+        scatter = np.log(wrong.mean(axis=-1) + _SIDEWAYS_FLOOR_DEG**2)
+        return _WEIGHT / 2 * scatter + np.minimum(STRAIN_WEIGHT * strain, 2 * _MARGIN)
 
     coarse = costs(_TURNS)
     if _margin(coarse) < _MARGIN:
@@ -168,7 +178,7 @@ def _usual_mounting(segment: str, side: str) -> Floats:
 
 
 def _assumed(misses_deg: Mapping[str, float], shared: bool) -> str:
-    doubtful: Sequence[str] = [names for names, miss in misses_deg.items() if miss > 45]
+    doubtful = [names for names, miss in misses_deg.items() if miss > 45]
     repair = (
         "Name an axis that pointed ahead in the pose (--forward SEGMENT:AXIS), or give --heading."
         if shared

@@ -43,14 +43,14 @@ def foot_markers(trial: GaitTrial, side: str | None) -> list[str]:
     return find_marker(trial.markers_m, side, "heel", "ankle", "toe")
 
 
-def marker_velocity(position_m: Floats, rate_hz: float) -> Floats:
-    return np.gradient(smoothed(position_m, rate_hz, 15), axis=0) * rate_hz
+def marker_velocity(position_m: Floats, rate_hz: float, cutoff_hz: float = 15) -> Floats:
+    return np.gradient(smoothed(position_m, rate_hz, cutoff_hz), axis=0) * rate_hz
 
 
 def find_lab_frame(trial: GaitTrial, foot: str, up: str | None = None) -> LabFrame:
     """The frame in which the marker ``foot`` walks. ``up`` is an axis such as ``z`` or ``-y``."""
     position = trial.markers_m[foot]
-    velocity = marker_velocity(position, trial.rate_hz)
+    velocity = marker_velocity(position, trial.rate_hz, cutoff_hz=4)
     velocity = velocity[is_seen(velocity)]
     if len(velocity) < 0.5 * trial.rate_hz:
         raise InputError(f"{trial.name}: {foot} is seen for under half a second: too many gaps.")

@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
 from limbdyn.arrays import Floats
 from limbdyn.kinematics import quaternion as quat
 from limbdyn.kinematics.assumptions import (
+    READINGS,
     STEEPEST_FORWARD_DEG,
     Assumptions,
     Reading,
@@ -19,6 +20,7 @@ from limbdyn.kinematics.assumptions import (
 from limbdyn.kinematics.joint_centres import Shaking, fit_levers, measure_shaking
 from limbdyn.kinematics.joint_limits import FACING, Limit, excursions, facing, mirrored
 from limbdyn.kinematics.recording import Recording
+from limbdyn.kinematics.vertical import UPRIGHT
 from limbdyn.models.arm import GRAVITY
 from limbdyn.models.axes import SEGMENTS, Side
 
@@ -36,7 +38,7 @@ _LEVERS = {
     "hand": ((0, 0.12, 0), (0, 0.06, 0), (0.03, 0.03, 0.03)),
 }
 _GIRDLE_M = np.array([0.18, 0.0, 0.0])
-_LINKS = (*pairwise(SEGMENTS), ("torso", "upper_arm"))
+LINKS = (*pairwise(SEGMENTS), ("torso", "upper_arm"))
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,8 @@ class Fit:
 class Evidence:
     """A few hundred samples of a recording, and the sensors' orientations in the pose.
 
-    ``ties`` turn the sensors' worlds into one, if they have headings of their own.
+    ``ties`` turn the sensors' worlds into one, if they have headings of their own. Unless they are
+    ``tied`` by measurement, their accelerations cannot be compared.
     """
 
     def __init__(
@@ -66,27 +69,35 @@ class Evidence:
         held: Mapping[str, Floats],
         reading: Reading,
         ties: Mapping[str, Floats],
+        tied: bool = True,
     ) -> None:
         rows = np.flatnonzero(recording.valid)
         # Steps of the golden ratio cover the recording evenly, and fall in step with no rhythm.
         spread = np.sort(np.arange(_SAMPLES) * 0.6180339887498949 % 1)
         self.rows = rows[np.unique((spread * len(rows)).astype(int))]
         self._recording, self._reading, self._ties = recording, reading, ties
-        self.shared_heading = recording.shared_heading
-        self._held = {s: self._tied(s, q) for s, q in held.items()}
+        self.shared_heading, self.tied = recording.shared_heading, tied
+        self._held = {s: self._turned(s, q) for s, q in held.items()}
         self.samples = {
-            s: self._tied(s, quat.normalise(q[self.rows]))
+            s: self._turned(s, quat.normalise(q[self.rows]))
             for s, q in recording.orientations.items()
         }
 
-    def gravity_error(self, reading: Reading) -> float | None:
-        """How far the accelerometers are from gravity, in m/s²; None without accelerations."""
-        errors = []
-        for segment, acceleration in self._recording.accelerations.items():
-            q = self.samples[segment] @ rereading(self._reading, reading)
-            free = quat.rotate(q, acceleration[self.rows]) - [0, 0, GRAVITY]
-            errors.append(np.sum(free.mean(axis=0) ** 2 + 0.1 * free.var(axis=0)))
-        return float(np.sqrt(np.mean(errors))) if errors and np.isfinite(errors).all() else None
+    def gravity_errors(self) -> dict[Reading, float]:
+        """How far each reading puts the accelerometers from gravity, in m/s²; empty without any."""
+        sensors = self._recording.accelerations
+        force = np.array([values[self.rows] for values in sensors.values()])
+        if not (sensors and np.isfinite(force).all()):
+            return {}
+        q, errors = np.array([self.samples[segment] for segment in sensors]), {}
+        ups = quat.rotate_back(np.array(list(UPRIGHT.values())), np.array([0, 0, GRAVITY]))
+        for order, direction in product(READINGS["quaternion_order"], READINGS["direction"]):
+            world = quat.rotate(q @ rereading(self._reading, Reading("z", order, direction)), force)
+            # Some of the variance is the movement's own, so it counts for less.
+            squares = (world.mean(axis=1) - ups[:, None]) ** 2 + 0.1 * world.var(axis=1)
+            for up, error in zip(UPRIGHT, np.sqrt(3 * squares.mean(axis=(1, 2))), strict=True):
+                errors[Reading(up, order, direction)] = float(error)
+        return errors
 
     def fits(self, options: Sequence[Assumptions], accelerations: bool) -> list[Fit]:
         """The fit of each option whose forward axis is level enough to give a heading."""
@@ -110,7 +121,7 @@ class Evidence:
             for i, option in enumerate(options)
         ]
 
-    def _tied(self, segment: str, q: Floats) -> Floats:
+    def _turned(self, segment: str, q: Floats) -> Floats:
         return quat.multiply(self._ties[segment], q) if segment in self._ties else q
 
     def _maps(self, option: Assumptions) -> tuple[Floats, Floats, float] | None:
@@ -130,7 +141,7 @@ class Evidence:
 
     @cached_property
     def _shaking(self) -> Shaking | None:
-        return measure_shaking(self._recording, self.rows, self._ties)
+        return measure_shaking(self._recording, self.rows, self._ties) if self.tied else None
 
     def _misfits(self, options: Sequence[Assumptions], mountings: Floats) -> Floats:
         total, shaking = np.zeros(len(options)), self._shaking
@@ -140,7 +151,7 @@ class Evidence:
         # Row i is segment axis i in the sensor's frame.
         axes = quat.rotate(mountings[:, :, None], np.eye(3)).swapaxes(0, 1)
         frames, link = dict(zip(self.samples, axes, strict=True)), lru_cache(shaking.link)
-        for pair in _LINKS:
+        for pair in LINKS:
             if not set(pair) <= self.samples.keys():
                 continue
             frame = np.zeros((len(options), 6, 6))

@@ -3,28 +3,23 @@
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations, product
+from itertools import combinations
 
 import numpy as np
 
 from limbdyn.arrays import Floats
-from limbdyn.kinematics.assumptions import Assumptions, Reading, parse_forward
+from limbdyn.kinematics.assumptions import READINGS, Assumptions, Reading, parse_forward
 from limbdyn.kinematics.joint_limits import THROUGH, TILT, Limit
 from limbdyn.kinematics.plausibility import Evidence, Fit
 from limbdyn.kinematics.poses import POSES
-from limbdyn.kinematics.vertical import UPRIGHT
 
 ALARM = "CHECK THE SET-UP"
 _AXES = [sign + axis for axis in "zxy" for sign in "+-"]
-_READINGS = {
-    "up": tuple(UPRIGHT),
-    "quaternion_order": ("wxyz", "xyzw"),
-    "direction": ("sensor-to-world", "world-to-sensor"),
-}
 # In units of Fit.cost: what each changed setting must gain, what counts as about as good, and
 # what the accelerometers must gain to raise the alarm alone.
 _CHANGE, _TIE, _CONVINCING = 3.0, 2.0, 6.0
 _MOST_CHANGES = 3
+_GRAVITY_FOUND_MS2, _GRAVITY_LOST_MS2 = 0.5, 4.0
 # The strain that is worth a doubt: after a pose, and in aligned orientations, often simulated.
 _UNUSUAL = (0.15, 1.0)
 
@@ -83,15 +78,13 @@ def describe(beyond: Mapping[Limit, float]) -> str:
 
 def _readings(evidence: Evidence, given: Reading) -> list[Reading]:
     """Those that the accelerometers bear out, or just ``given`` if it is among them."""
-    error = evidence.gravity_error(given)
-    if error is None or error < 0.5:
-        return [] if error is None else [given]
-    others = [Reading(*values) for values in product(*_READINGS.values())]
-    errors = {other: evidence.gravity_error(other) or 0.0 for other in others}
-    least = min(errors.values())
-    if least > min(0.4 * error, 2.0):
-        return [given] if error < 3.5 else []
-    return [other for other in others if errors[other] < 1.2 * least + 0.05][:3]
+    if not (errors := evidence.gravity_errors()):
+        return []
+    error, least = errors[given], min(errors.values())
+    if error > _GRAVITY_FOUND_MS2 and least < min(0.4 * error, _GRAVITY_LOST_MS2 / 2):
+        return sorted((r for r in errors if errors[r] < 1.2 * least + 0.05), key=errors.__getitem__)
+    # Accelerations in another unit, or without gravity, fit no reading and are no evidence.
+    return [given] if error < _GRAVITY_LOST_MS2 else []
 
 
 def _search(evidence: Evidence, current: Fit, accelerations: bool) -> list[Fit]:
@@ -114,7 +107,10 @@ def _neighbours(given: Assumptions, evidence: Evidence, gravity: bool) -> Iterat
     yield replace(given, side="left" if given.side == "right" else "right")
     for pair in combinations(evidence.samples, 2):
         yield replace(given, swaps=(*given.swaps, pair))
-    for name, values in {} if gravity or not evidence.shared_heading else _READINGS.items():
+    # The settings below would move headings that were assumed, in ways not tried here.
+    if not evidence.tied:
+        return
+    for name, values in {} if gravity or not evidence.shared_heading else READINGS.items():
         yield from (replace(given, reading=replace(given.reading, **{name: v})) for v in values)
     if given.pose != "aligned":
         yield from (replace(given, pose=pose) for pose in POSES if pose != given.pose)

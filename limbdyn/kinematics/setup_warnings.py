@@ -77,4 +77,4 @@ def _evidence(recording: Recording, calibration: Calibration) -> Evidence:
             parse_forward(given.forward)[0] if given.heading_rad is None else next(iter(headings))
         )
         ties = {segment: quat.between(headings[anchor], turn) for segment, turn in headings.items()}
-    return Evidence(recording, calibration.held, given.reading, ties)
+    return Evidence(recording, calibration.held, given.reading, ties, calibration.tied)

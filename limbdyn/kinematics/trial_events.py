@@ -8,7 +8,7 @@ from limbdyn.arrays import Bools, Floats, Ints, true_runs
 from limbdyn.errors import InputError
 from limbdyn.kinematics.gait_trial import GaitTrial
 from limbdyn.kinematics.lab_frame import LabFrame, find_lab_frame, foot_markers, marker_velocity
-from limbdyn.kinematics.marker_names import find_marker, split_side
+from limbdyn.kinematics.marker_names import find_marker, is_knee_flexion, split_side
 from limbdyn.kinematics.trial_strides import (
     STRIDE_LIMITS_S,
     Strides,
@@ -24,6 +24,8 @@ from limbdyn.kinematics.trial_strides import (
 HEEL_LANDED, FOOT_LANDED = 0.12, 0.2
 SLOWEST_SWING_M_S = 0.3
 SMALLEST_SWING_RAD = np.radians(8)
+# Strides are told by what is slower than this, so that a tremor is never taken for a step.
+GAIT_HZ = 2.5
 
 
 def marker_contacts(
@@ -40,8 +42,7 @@ def marker_contacts(
     if not np.isfinite(speed).any():
         return np.empty(0)
     usual_ground = np.nanpercentile(speed, 25)
-    # A swing whose peak is cut off by the start or a gap still ends in a contact.
-    peaks = _peaks(np.nan_to_num(speed, nan=usual_ground), rate_hz, SLOWEST_SWING_M_S, usual_ground)
+    peaks = _swings(speed, rate_hz, usual_ground)
     if not len(peaks):
         return np.empty(0)
     spans = [speed[a:b] for a, b in zip(peaks, [*peaks[1:], len(speed)], strict=True)]
@@ -53,11 +54,24 @@ def marker_contacts(
         whole = np.isfinite(after).sum() > 0.8 * usual_length
         ground = np.nanpercentile(after, 25) if whole else usual_ground
         cut_off = peak == 0 or np.isnan(speed[peak - 1])
-        level = ground + landed * ((usual_peak if cut_off else span[0]) - ground)
+        swing = (usual_peak if cut_off else span[0]) - ground
+        level = ground + landed * swing
+        # A foot that slides or shakes on landing never gets that slow: take its first pause.
+        pauses = after[:-1][(np.diff(after) > 0) & (after[:-1] < ground + 0.35 * swing)]
+        level = max([level, *pauses[:1]])
         at = int(np.argmin(after > level))
         if at and np.isfinite(after[at]):
             contacts.append(peak + at - (level - after[at]) / (after[at - 1] - after[at]))
     return np.array(contacts) / rate_hz
+
+
+def _swings(speed: Floats, rate_hz: float, ground: float) -> Ints:
+    """The fastest sample of each swing, even of one that the start or a gap cuts off."""
+    slow = np.nan_to_num(smoothed(speed, rate_hz, GAIT_HZ), nan=ground)
+    peaks = _peaks(slow, rate_hz, SLOWEST_SWING_M_S, ground)
+    reach = round(0.08 * rate_hz)
+    near = np.clip(peaks[:, None] + np.arange(-reach, reach + 1), 0, len(speed) - 1)
+    return near[np.arange(len(peaks)), np.nan_to_num(speed[near], nan=-np.inf).argmax(axis=1)]
 
 
 def knee_contacts(angle_rad: Floats, rate_hz: float) -> Floats:
@@ -110,25 +124,51 @@ def strides_from_marker(
     landed = HEEL_LANDED if find_marker([foot], split_side(foot)[0], "heel") else FOOT_LANDED
     contacts = trial.start_s + marker_contacts(position, trial.rate_hz, frame, landed)
     strides = select_strides(contacts, trial.time, seen, f"the speed of {foot}")
-    return _if_repeating(strides, trial.time, np.gradient(position, axis=0))
+    return _if_repeating(strides, trial, _motion(trial, foot))
 
 
 def strides_from_angle(trial: GaitTrial, label: str, angle_rad: Floats, seen: Bools) -> Strides:
     contacts = trial.start_s + knee_contacts(angle_rad, trial.rate_hz)
     strides = select_strides(contacts, trial.time, seen, f"the extension of {label}")
-    return _if_repeating(strides, trial.time, smoothed(angle_rad, trial.rate_hz, 6))
+    return _if_repeating(strides, trial, angle_rad)
 
 
-def _if_repeating(strides: Strides, time: Floats, values: Floats) -> Strides:
+def _motion(trial: GaitTrial, marker: str) -> Floats:
+    return np.gradient(fill_short_gaps(trial.markers_m[marker], trial.rate_hz), axis=0)
+
+
+def _repeats(strides: Strides, trial: GaitTrial, values: Floats) -> bool:
     """Peaks can be found in anything; only in walking does one cycle resemble the next."""
-    if len(strides) < 2 or is_seen(values).sum() < 4:
+    slow = smoothed(values, trial.rate_hz, GAIT_HZ)
+    whole = strides.within(trial.time, is_seen(slow))
+    if len(whole) < 2:
+        return True
+    curves = whole.curves(trial.time, slow, 50)
+    curves = (curves - curves.mean(axis=1, keepdims=True)).reshape(len(whole), -1)
+    curves /= np.linalg.norm(curves, axis=1, keepdims=True) + 1e-300
+    return bool(np.median(np.sum(curves[1:] * curves[:-1], axis=1)) > 0.75)
+
+
+def _if_repeating(strides: Strides, trial: GaitTrial, values: Floats) -> Strides:
+    if _repeats(strides, trial, values):
         return strides
-    curves = strides.curves(time, values, 50)
-    curves = (curves - curves.mean(axis=1, keepdims=True)).reshape(len(strides), -1)
-    curves /= np.linalg.norm(curves, axis=1, keepdims=True)
-    if np.median(np.sum(curves[1:] * curves[:-1], axis=1)) > 0.75:
-        return strides
-    return replace(strides, start_s=np.empty(0), end_s=np.empty(0), irregular=0, gapped=0)
+    return Strides(np.empty(0), np.empty(0), strides.source)
+
+
+def _witness(trial: GaitTrial, side: str) -> Floats | None:
+    """A signal of this leg by which to check a file's events: steps are often marked as strides."""
+    if feet := foot_markers(trial, side):
+        return _motion(trial, trial.best_seen(feet))
+    return next((angle for _, angle in knee_angles(trial, side)), None)
+
+
+def knee_angles(trial: GaitTrial, side: str | None) -> list[tuple[str, Floats]]:
+    """The file's own flexion angles of one knee, with their labels."""
+    return [
+        (label, angle)
+        for label, angle in trial.angles_rad.items()
+        if is_knee_flexion(label) and split_side(label)[0] == side
+    ]
 
 
 def side_strides(
@@ -137,6 +177,12 @@ def side_strides(
     """One leg's strides from the file's events, or else its foot markers; None with neither."""
     if side and side in trial.contacts_s and not detect:
         marked = select_strides(trial.contacts_s[side], trial.time, seen, "the file's events")
+        witness = _witness(trial, side)
+        if witness is not None and not _repeats(marked, trial, witness):
+            found = side_strides(trial, side, seen, detect=True, up=up)
+            note = f"The file's {side} foot strikes do not match the movement and were not used."
+            unmarked = found if found is not None else marked.only(np.zeros(len(marked), bool))
+            return replace(unmarked, note=note)
         if len(marked) or marked.gapped:
             return marked
     best = None
@@ -161,8 +207,6 @@ def knee_from_markers(trial: GaitTrial, side: str | None) -> tuple[str, Floats] 
         names.append(trial.best_seen(found))
     hip, knee, ankle = (trial.markers_m[name] for name in names)
     normal = np.cross(knee - hip, ankle - knee)
-    if is_seen(normal).sum() < 10:
-        return None
     axis = _hinge(ankle - knee, trial.rate_hz)
     thigh, shank = (
         v - np.sum(v * axis, axis=1)[:, None] * axis for v in (knee - hip, ankle - knee)
@@ -178,6 +222,8 @@ def _hinge(shank: Floats, rate_hz: float) -> Floats:
     swing = np.nan_to_num(np.cross(shank, np.gradient(shank, axis=0)))
     spread = gaussian_filter1d(swing[:, :, None] * swing[:, None], 0.7 * rate_hz, axis=0)
     axis = np.linalg.eigh(spread)[1][..., -1]
+    # An eigenvector has no sign, and a flip within a stride would read as tremor.
+    axis[1:] *= np.cumprod(np.where(np.sum(axis[1:] * axis[:-1], axis=1) < 0, -1, 1))[:, None]
     # The shank turns fastest as the knee extends in swing.
-    fastest = gaussian_filter1d(swing * np.sum(swing**2, axis=1)[:, None], 0.7 * rate_hz, axis=0)
-    return axis * np.where(np.sum(axis * fastest, axis=1) > 0, -1, 1)[:, None]
+    fastest = gaussian_filter1d(np.sum(axis * swing, axis=1) ** 3, 3 * rate_hz)
+    return axis * np.where(fastest > 0, -1, 1)[:, None]

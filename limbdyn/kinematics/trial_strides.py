@@ -14,13 +14,17 @@ USUAL_STRIDE = (0.65, 1.45)
 
 @dataclass(frozen=True)
 class Strides:
-    """Start and end of each usable stride, how they were found, and how many were left out."""
+    """Start and end of each usable stride, how they were found, and how many were left out.
+
+    ``note`` is a warning for the user, or empty.
+    """
 
     start_s: Floats
     end_s: Floats
     source: str
     irregular: int = 0
     gapped: int = 0
+    note: str = ""
 
     def __len__(self) -> int:
         return len(self.start_s)

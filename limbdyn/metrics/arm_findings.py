@@ -22,6 +22,15 @@ def no_tremor(rate_hz: float, search_hz: tuple[float, float] = SEARCH_HZ) -> str
     )
 
 
+def slow_rate_warning(rate_hz: float) -> list[str]:
+    if rate_hz >= 25:
+        return []
+    return [
+        f"At {rate_hz:.3g} Hz, a tremor above {rate_hz / 2:.3g} Hz is missed or shows at a false, "
+        "lower frequency. Record at 50 Hz or more."
+    ]
+
+
 def tremor_findings(result: TorqueResult, tremor: ArmTremor) -> tuple[str, ...]:
     if tremor.frequency_hz is None:
         return (no_tremor(result.rate_hz),) if tremor.fingertip.judged_s else ()
@@ -54,7 +63,11 @@ def tremor_warnings(result: TorqueResult, tremor: ArmTremor) -> tuple[str, ...]:
         f"About {skipped:.0%} of the recording lies in stretches under 4 s, where tremor is not "
         "judged."
     )
-    return (*[short] * bool(skipped > 0.1), *_band_warning(result, tremor.frequency_hz))
+    return (
+        *[short] * bool(skipped > 0.1),
+        *slow_rate_warning(result.rate_hz),
+        *_band_warning(result, tremor.frequency_hz),
+    )
 
 
 def _largest(tremors: Mapping[str, Tremor]) -> list[tuple[str, float]]:

@@ -1,15 +1,20 @@
 """RAVS over a trial: find the knees and their cycles, and measure each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
 from limbdyn.kinematics.gait_trial import SIDES, GaitTrial, listing
-from limbdyn.kinematics.marker_names import is_knee_flexion, split_side
-from limbdyn.kinematics.trial_events import knee_from_markers, side_strides, strides_from_angle
+from limbdyn.kinematics.marker_names import find_marker, is_knee_flexion, split_side
+from limbdyn.kinematics.trial_events import (
+    knee_angles,
+    knee_from_markers,
+    side_strides,
+    strides_from_angle,
+)
 from limbdyn.kinematics.trial_strides import (
     STRIDE_LIMITS_S,
     Strides,
@@ -105,7 +110,7 @@ def trial_ravs(trial: GaitTrial, settings: RavsSettings | None = None) -> TrialR
         side = split_side(key)[0] or settings.side
         strides = _strides(trial, side, label, angle, settings)
         if not len(strides):
-            failures.append(_no_cycle(label, strides))
+            failures.append(_no_cycle(label, angle, strides))
             continue
         result = _measure(trial, side, label, angle, strides, settings, key.endswith("knee"))
         measured[key] = result
@@ -118,7 +123,9 @@ def trial_ravs(trial: GaitTrial, settings: RavsSettings | None = None) -> TrialR
     return TrialRavs(trial.name, trial.rate_hz, measured, (*warnings, *failures))
 
 
-def _no_cycle(label: str, strides: Strides) -> str:
+def _no_cycle(label: str, angle: Floats, strides: Strides) -> str:
+    if (missing := np.isnan(angle).mean()) > 0.3:
+        return f"{label} has no whole gait cycle: {missing:.0%} of its samples are gaps."
     if strides.left_out():
         return f"{label} has no usable gait cycle (left out: {strides.left_out()})."
     return f"{label} shows no walking, or under one whole stride, going by {strides.source}."
@@ -144,20 +151,22 @@ def _chosen_angles(trial: GaitTrial, settings: RavsSettings) -> dict[str, tuple[
         return chosen
     if len(trial.angles_rad) == 1 and not trial.unusable and not settings.side:
         return {label: (label, angle) for label, angle in trial.angles_rad.items()}
-    reasons = [reason for name, reason in trial.unusable.items() if is_knee_flexion(name)]
-    if reasons or (trial.unusable and not trial.markers_m and not trial.angles_rad):
-        raise InputError([*reasons, *trial.unusable.values()][0])
+    faulty = [name for name in trial.unusable if is_knee_flexion(name)]
+    faulty += [name for side in sides for name in find_marker(trial.unusable, side, "knee")]
+    if len(trial.unusable) == 1 and not len(trial):
+        faulty += trial.unusable
+    if faulty:
+        raise InputError(trial.unusable[faulty[0]])
     raise InputError(
         f"{trial.name} has no {settings.side or 'recognisable'} knee angle, nor hip, knee and "
         f"ankle markers. Name an angle with --angle. {listing(trial.angles_rad, 'angle')}"
+        + (f" {listing(trial.markers_m, 'marker')}" if trial.markers_m else "")
     )
 
 
 def _knee(trial: GaitTrial, side: str | None) -> tuple[str, Floats] | None:
-    for label, angle in trial.angles_rad.items():
-        if is_knee_flexion(label) and split_side(label)[0] == side:
-            return label, angle
-    return knee_from_markers(trial, side)
+    given = knee_angles(trial, side)
+    return given[0] if given else knee_from_markers(trial, side)
 
 
 def _strides(
@@ -176,7 +185,8 @@ def _strides(
     strides = side_strides(trial, side, seen, detect=settings.detect_events)
     if strides is not None and (len(strides) or strides.gapped):
         return strides
-    return strides_from_angle(trial, *(_knee(trial, side) or (label, angle)), seen)
+    found = strides_from_angle(trial, *(_knee(trial, side) or (label, angle)), seen)
+    return found if strides is None else replace(found, note=strides.note)
 
 
 def _measure(
@@ -240,7 +250,7 @@ def _doubts(result: AngleRavs, settings: RavsSettings) -> list[str]:
 
 
 def _trial_doubts(trial: GaitTrial, measured: dict[str, AngleRavs]) -> list[str]:
-    doubts = []
+    doubts = [one.strides.note for one in measured.values() if one.strides.note]
     if computed := [one.label for one in measured.values() if one.label not in trial.angles_rad]:
         doubts.append(
             f"The knee angle was computed from markers ({', '.join(computed)}), so their wobble "

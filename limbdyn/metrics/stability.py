@@ -4,8 +4,6 @@ import numpy as np
 
 from limbdyn.arrays import Floats, Ints
 
-# Above this, in Hz, the index suggests essential tremor; below it, Parkinson's.
-CUT_OFF_HZ = 1.05
 HALF_BAND_HZ = 2.0
 MIN_CYCLES = 8
 

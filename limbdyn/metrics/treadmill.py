@@ -108,7 +108,7 @@ def remove_treadmill_drift(
     frame, legs = _walk(trial, chosen, settings)
     longest = max(legs.values(), key=len)
     stride_hz = float(1 / longest.duration_s.mean())
-    time, warnings = trial.time, list(trial.warnings)
+    time, warnings = trial.time, [*trial.warnings, *(leg.note for leg in legs.values() if leg.note)]
     corrected: dict[str, Floats] = {}
     curves = {}
     for name, position in trial.markers_m.items():
@@ -164,8 +164,9 @@ def _chosen_markers(trial: GaitTrial, settings: TreadmillSettings) -> list[str]:
             chosen.append(trial.best_seen(feet))
     if chosen:
         return chosen
-    if not trial.markers_m and trial.unusable:
-        raise InputError(next(iter(trial.unusable.values())))
+    for side in (*SIDES, None):
+        for name in find_marker(trial.unusable, side, "ankle", "heel", "toe"):
+            raise InputError(trial.unusable[name])
     raise InputError(
         f"{trial.name} has no marker that is known as an ankle, heel or toe. Name one on a foot "
         f"with --marker. {listing(trial.markers_m, 'marker')}"

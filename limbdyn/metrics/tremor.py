@@ -42,7 +42,8 @@ def measure_tremor(
         )
     if not 0 <= floor_rms < math.inf:
         raise InputError(f"--floor is an RMS amplitude of 0 or more, not {floor_rms:g}.")
-    spectra = window_spectra(_checked(values, rate_hz), rate_hz)
+    check_rate(rate_hz)
+    spectra = window_spectra(_checked(values), rate_hz)
     if spectra is None:
         return unjudged()
     if following is None:
@@ -65,12 +66,16 @@ def measure_tremor(
     )
 
 
-def _checked(values: ArrayLike, rate_hz: float) -> Floats:
+def check_rate(rate_hz: float) -> None:
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         raise InputError(
             f"A rate of {rate_hz:g} Hz is outside {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, where "
-            "tremor can be measured. Check that time is in seconds, or give --rate."
+            "tremor can be measured. Check that time is in seconds; if not, give --time-unit "
+            "or --rate."
         )
+
+
+def _checked(values: ArrayLike) -> Floats:
     array = np.asarray(values)
     array = array if array.dtype == np.float32 else np.asarray(array, dtype=float)
     array = array[:, None] if array.ndim == 1 else array

@@ -6,24 +6,25 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from limbdyn.metrics.tremor_detection import SEARCH_HZ
 from limbdyn.metrics.tremor_result import Tremor
-from limbdyn.report.drawing import BLUE, GREY, ORANGE, new_figure, picture
+from limbdyn.report.drawing import BLUE, ORANGE, new_figure, picture
 
 METRIC_NOTE = (
     "Amplitudes include harmonics and are free of filter loss. 'RMS' is over the whole recording, "
     "counting zero where there is no tremor; 'peak' is the largest excursion. The harmonic ratio "
-    "is the harmonics' power over the fundamental's."
+    "is the harmonics' power over the fundamental's. The stability index is the interquartile "
+    "range of the change in frequency from one cycle to the next."
 )
 
 
 def metric_header(unit: str) -> list[str]:
+    plain, squared = (f", {unit}", f", ({unit})²") if unit else ("", "")
     return [
         "Frequency, Hz",
-        f"RMS, {unit}",
-        f"RMS in tremor, {unit}",
-        f"Peak, {unit}",
-        f"Half-width power, ({unit})²",
+        f"RMS{plain}",
+        f"RMS in tremor{plain}",
+        f"Peak{plain}",
+        f"Half-width power{squared}",
         "Harmonic ratio",
         "Stability index, Hz",
         "In tremor, %",
@@ -47,7 +48,7 @@ def metric_cells(tremor: Tremor) -> list[float]:
 @picture
 def tremor_course(tremor: Tremor, name: str, unit: str) -> tuple[Figure, str]:
     figure = new_figure(3.6 if tremor.found else 2.6)
-    caption = f"{name}: the mean spectrum, with the range searched for tremor shaded."
+    caption = f"{name}: the mean spectrum."
     if not tremor.found:
         _spectrum(figure.subplots(), tremor, unit)
         return figure, caption
@@ -72,12 +73,11 @@ def tremor_course(tremor: Tremor, name: str, unit: str) -> tuple[Figure, str]:
 
 
 def _spectrum(axes: Axes, tremor: Tremor, unit: str) -> None:
-    # The first two bins hold the signal's offset.
-    shown = (tremor.frequencies_hz > 0.4) & (tremor.frequencies_hz <= 25)
+    # Slower movement is partly removed before the spectrum is taken.
+    shown = (tremor.frequencies_hz > 0.9) & (tremor.frequencies_hz <= 25)
     density = tremor.density[shown]
     floor = max(1e-9 * density.max(), 1e-30)
     axes.plot(tremor.frequencies_hz[shown], 10 * np.log10(np.maximum(density, floor)), color=BLUE)
-    axes.axvspan(*SEARCH_HZ, color=GREY, alpha=0.1, linewidth=0)
     if tremor.found:
         axes.axvline(tremor.whole.frequency_hz, color=ORANGE, linestyle=":")
     axes.set(xlabel="Frequency, Hz", ylabel=f"Power, dB re 1 ({unit})²/Hz", xlim=(0, None))

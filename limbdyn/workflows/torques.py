@@ -39,12 +39,14 @@ class TorqueAnalysis:
 
 def analyse_torques(source: Setup | PathLike, *more: PathLike, **settings: Any) -> TorqueAnalysis:
     """Analyse a Setup, a setup file, or recording files. Settings are the fields of Setup."""
-    setup = (
-        make_setup(*more, setup=source, **settings)
-        if isinstance(source, Setup)
-        else make_setup(source, *more, **settings)
-    )
+    setup = setup_from(source, *more, **settings)
     return describe_torques(solve(setup), setup)
+
+
+def setup_from(source: Setup | PathLike, *more: PathLike, **settings: Any) -> Setup:
+    if isinstance(source, Setup):
+        return make_setup(*more, setup=source, **settings)
+    return make_setup(source, *more, **settings)
 
 
 def describe_torques(result: TorqueResult, setup: Setup | None = None) -> TorqueAnalysis:

@@ -12,10 +12,8 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import eigvalsh
 
 from limbdyn.arrays import Complexes, Floats
-from limbdyn.dynamics.integrator import STEP_RATE_HZ
 from limbdyn.dynamics.sizing.devices import Device, Sizes, check_setting, joint_damping
 from limbdyn.errors import InputError
 from limbdyn.models.axes import axis_index
@@ -29,6 +27,7 @@ _COMB_HZ = np.linspace(-1.25, 1.25, 11)
 _REACH_HZ, _FOLLOW_S = 1.5, 2.0
 # A late motor feeds some frequencies. It may cancel this share of the relaxed joints' damping.
 _MARGIN = 0.7
+_LEAST_DELAY_S = 0.002
 
 
 @dataclass(frozen=True)
@@ -71,8 +70,9 @@ class Estimator:
             error = (speeds - phasors.real.sum(axis=1))[:, None]
             ahead = ((phasors + rate / 2 * error) * np.exp(1j * self.delay_s * turns)).real
             if self.kind == "wflc":
-                # Scaled by the signal's size, so that a fast voluntary movement cannot drag it.
-                slip = error * phasors.imag / (np.abs(phasors) ** 2 + error**2 + 1e-12)
+                # Voluntary movement would drag the frequency, were its share left in the cosine.
+                cosine = phasors.imag - _LEARNING * error / turns
+                slip = error * cosine / (np.abs(phasors) ** 2 + error**2 + 1e-12)
                 turns[:] = np.minimum(np.maximum(turns - rate / _FOLLOW_S * slip, low), high)
             phasors[:] = (phasors + rate * error) * np.exp((1j * turns - self.forgetting) * step_s)
             return ahead.sum(axis=1)
@@ -112,6 +112,7 @@ class ActiveOrthosis(Device):
 
     name, quantity, unit = "active orthosis", "torque limit", "N·m"
     size_key = "torque_limit_nm"
+    advice = "Its stable gain sets that; a shorter --delay allows a higher one."
 
     housing_kg: float = 0.2
     estimator: Literal["wflc", "bmflc"] = "wflc"
@@ -146,18 +147,18 @@ class ActiveOrthosis(Device):
 @lru_cache(maxsize=256)
 def _stable_gains(axes: tuple[str, ...], estimator: Estimator) -> tuple[float, ...]:
     """Gains at which arm and motors together lose energy at every frequency, in any posture."""
-    damping = passive_impedance().damping
-    treated = np.zeros(len(damping))
-    treated[[axis_index(axis) for axis in axes]] = 1
-    coupling = eigvalsh(np.diag(np.diag(damping) * treated), damping)[-1]
-    factor = _MARGIN / coupling / _most_fed(estimator)
-    return tuple(float(factor * joint_damping(axis)) for axis in axes)
+    treated = [axis_index(axis) for axis in axes]
+    own = np.array([joint_damping(axis) for axis in axes])
+    yielding = np.linalg.inv(passive_impedance().damping)[np.ix_(treated, treated)]
+    # By Gershgorin's theorem, this much can be taken from each axis and leave the matrix positive.
+    spare = own / (np.abs(yielding) * np.sqrt(np.outer(own, own))).sum(axis=1)
+    return tuple((_MARGIN * spare / _most_fed(estimator)).tolist())
 
 
 @lru_cache(maxsize=16)
 def _most_fed(estimator: Estimator) -> float:
-    """The most negative damping of a unit gain. No controller is quicker than one step."""
+    """The most negative damping of a unit gain. No real controller is without delay."""
     frequency_hz = np.geomspace(0.05, 100, 2000)
     strays = (-_REACH_HZ, 0, _REACH_HZ)
     fed = max(-estimator.response(frequency_hz, estimator.centre_hz + s).real.min() for s in strays)
-    return max(float(fed), _LEARNING / STEP_RATE_HZ)
+    return max(float(fed), _LEARNING * _LEAST_DELAY_S)

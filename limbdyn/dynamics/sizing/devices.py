@@ -37,13 +37,15 @@ class Device(ABC):
     """Subclass this to add a kind. The smallest device is the one whose sizes have the least sum.
 
     ``housing_kg`` is each treated axis's frame, case or motor, worn at its joint. ``max_size``
-    replaces the kind's own limit. ``size_key`` names the sizes in ``summary.json``.
+    replaces the kind's own limit. ``size_key`` names the sizes in ``summary.json``, and
+    ``advice`` is shown when a target is out of reach.
     """
 
     name: ClassVar[str]
     quantity: ClassVar[str]
     unit: ClassVar[str]
     size_key: ClassVar[str] = "sizes"
+    advice: ClassVar[str] = "More axes, a larger --max-size or another --device may do better."
 
     housing_kg: float = 0.0
     max_size: float | None = None

@@ -1,7 +1,7 @@
 """A recording's spells of tremor, each split into the intended movement and the tremor about it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -39,23 +39,29 @@ class TremorBand:
         """Where half the amplitude passes."""
         return 0.58 * self.lowest_hz, 5 * self.highest_hz
 
-    def tremor(self, values: Floats, rate_hz: float, integrations: int = 0) -> Floats:
-        """What lies in the band, integrated an even number of times."""
+    def gain(self, frequency_hz: Floats) -> Floats:
         low, high = self.edges_hz
+        return _below(frequency_hz, high) - _below(frequency_hz, low)
 
-        def gain(f: Floats) -> Floats:
-            turn = 2j * np.pi * np.maximum(f, low / 2)
-            return (_below(f, high) - _below(f, low)) / (turn**integrations).real
+    def tremor(self, values: Floats, rate_hz: float) -> Floats:
+        """What lies in the band."""
+        return self._filter(values, rate_hz, self.gain)
 
-        return filter_series(values, rate_hz, gain, _reach_s(low))
+    def displacement(self, accelerations: Floats, rate_hz: float) -> Floats:
+        """The same, integrated twice."""
+        least = self.edges_hz[0] / 2
+        return self._filter(
+            accelerations,
+            rate_hz,
+            lambda f: -self.gain(f) / (2 * np.pi * np.maximum(f, least)) ** 2,
+        )
 
     def intended(self, values: Floats, rate_hz: float) -> Floats:
         """What lies below the band."""
-        return _low_pass(values, rate_hz, self.edges_hz[0])
+        return self._filter(values, rate_hz, lambda f: _below(f, self.edges_hz[0]))
 
-    def without_sag(self, values: Floats, rate_hz: float) -> Floats:
-        """A simulated deviation less its slow part. Tremor that is already in the band is kept."""
-        return values - _low_pass(values, rate_hz, self.edges_hz[0] / 2)
+    def _filter(self, values: Floats, rate_hz: float, gain: Callable[[Floats], Floats]) -> Floats:
+        return filter_series(values, rate_hz, gain, reach_s=7 / self.edges_hz[0])
 
 
 @dataclass(frozen=True)
@@ -131,7 +137,7 @@ def _separate(result: TorqueResult, run: slice, band: TremorBand) -> list[Floats
     turns[:, SHOULDER] = gimbal(quat.between(meant, moved), "upper_arm").angles
     base: Floats = np.zeros((len(turns), 3))
     if motion.base_acceleration is not None:
-        base = band.tremor(motion.base_acceleration, rate, integrations=2)
+        base = band.displacement(motion.base_acceleration, rate)
     torques = result.torques[run].astype(float)
     torques[:, SHOULDER] = result.moments[run, _UPPER_ARM][:, SHOULDER_ORDER]
     return [slow[:, : len(AXES)], meant, np.hstack([turns, base]), band.tremor(torques, rate)]
@@ -140,11 +146,3 @@ def _separate(result: TorqueResult, run: slice, band: TremorBand) -> list[Floats
 def _below(frequency_hz: Floats, edge_hz: float) -> Floats:
     """A Gaussian edge, whose ringing dies fastest. It is flat to 1% beyond 28% of its frequency."""
     return ndtr((edge_hz - frequency_hz) / (0.12 * edge_hz))
-
-
-def _reach_s(edge_hz: float) -> float:
-    return 7 / edge_hz
-
-
-def _low_pass(values: Floats, rate_hz: float, edge_hz: float) -> Floats:
-    return filter_series(values, rate_hz, lambda f: _below(f, edge_hz), _reach_s(edge_hz))

@@ -30,8 +30,9 @@ def axis_name(axis: str, side: Side) -> str:
 def measure_name(design: Design) -> str:
     if design.measure == "hand":
         return "the fingertip's tremor"
-    whole_arm = not design.goal.axes
-    return f"the tremor of {'the joint angles' if whole_arm else _listed(design.measured_axes)}"
+    axes = design.measured_axes
+    named = _listed(axes) if design.goal.axes else "all joint angles"
+    return f"the tremor of {named}{' together' * (len(axes) > 1)}"
 
 
 def findings(cases: Sequence[Case], needs: Requirements, design: Design) -> list[str]:
@@ -53,7 +54,7 @@ def findings(cases: Sequence[Case], needs: Requirements, design: Design) -> list
         f"It cuts {measure_name(design)}{where} by {predicted:.0f}% in amplitude "
         f"({power_reduction(predicted):.0f}% in power) as predicted, and by {simulated:.0f}% "
         f"({power_reduction(simulated):.0f}% in power) in the nonlinear simulation. The fingertip "
-        f"goes from {tip.recorded:.3g} to {tip.simulated:.3g} mm RMS.",
+        f"goes from {tip.recorded:.3g} to {tip.simulated:.3g} mm RMS.{_treated(design)}",
         f"The amplitude reduction is {_span(design.stiffness_range_percent)} from a relaxed arm to "
         f"one eight times as stiff, {_span(design.frequency_range_percent)} for a tremor up to "
         f"1 Hz slower or faster, and {_span(design.whole_range_percent)} over both.",
@@ -123,11 +124,19 @@ def _choice(design: Design, side: Side) -> str:
         f"A cut of {target} cannot be reached by any {device.name} {scope} within its size limit"
     )
     if not any(design.sizes.values()):
-        return f"{missed}: none reduces {measure_name(design)}. Try other axes or another --device."
+        return f"{missed}: none reduces {measure_name(design)}. {device.advice}"
     return (
-        f"{missed}: the most is {best.reduction_percent:.0f}%. The smallest that comes within a "
-        f"point of that has {device.quantity} {sizes}."
+        f"{missed}: the most is {best.reduction_percent:.0f}%. {device.advice} The smallest that "
+        f"comes within a point of the most has {device.quantity} {sizes}."
     )
+
+
+def _treated(design: Design) -> str:
+    changes = {axis: design.weakest.angles_deg[axis] for axis in design.sizes}
+    texts = [
+        f"{a} from {round(c.recorded, 3):.3g} to {c.simulated:.2g}°" for a, c in changes.items()
+    ]
+    return f" In RMS angle: {', '.join(texts)}."
 
 
 def _worse(design: Design, side: Side) -> str:
@@ -155,6 +164,12 @@ def _checks(design: Design) -> Iterator[str]:
                 f"({simulated:.0f}%) disagree. The linear model fits worst when tremor is large or "
                 "brief, posture changes fast, or a motor is unstable. Trust the simulation, and "
                 "try other sizes with --size."
+            )
+        drift_mm = 1000 * outcome.simulation.drift_m
+        if drift_mm > max(outcome.fingertip_mm.recorded / 2, 1):
+            yield (
+                f"On {outcome.name} the device also moves the fingertip slowly off its path, by "
+                f"{drift_mm:.2g} mm RMS. That is not counted as tremor."
             )
         if (error := outcome.simulation.replay_error_percent) > _REPLAY_PERCENT:
             yield (

@@ -45,7 +45,9 @@ class CondensedTremor:
     def __init__(self, case: Case) -> None:
         self.case, episodes = case, case.strongest
         self._rate_hz = episodes[0].rate_hz
-        self._signal = np.vstack([_seen_from_trunk(episode) for episode in episodes])
+        # The simulation's output passes through the band, so the prediction's input does too.
+        seen = np.vstack([_seen_from_trunk(episode) for episode in episodes])
+        self._signal = case.band.tremor(seen, self._rate_hz)
         self._scale = _balance(case.model["hand"].length_m)
         energy = gaussian_filter1d(self._energy(self._signal), _CHANGE_S * self._rate_hz)
         self.postures, self._labels = _cluster(case.rig, episodes, energy)

@@ -1,6 +1,6 @@
 """What a device leaves of a recorded tremor, and what it costs, by the linear model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from limbdyn.models.impedance import passive_impedance
 
 VOLUNTARY_HZ = 1.0
 DETAIL = 120
-_CLIPPING_PASSES, _CLIPPING_TOLERANCE = 40, 1e-4
+_CLIPPING_PASSES, _CLIPPING_TOLERANCE = 25, 5e-4
 
 
 class Predictor:
@@ -46,7 +46,9 @@ class Predictor:
         unclipped = self._solve(self._spectrum, hardware)
         if hardware.controller is None:
             return unclipped
-        clipped, linear, share = self._clip(hardware, hardware.controller)
+        if (clipping := self._clip(hardware, hardware.controller)) is None:
+            return unclipped
+        clipped, linear, share = clipping
         # Instants show clipping but miss some of the spectrum. Add that back, exactly so when the
         # motors never clip and when they do nothing.
         missed = share * (unclipped - linear) + (1 - share) * (
@@ -62,7 +64,7 @@ class Predictor:
 
     @cached_property
     def _instants(self) -> Plant:
-        return self._plant(self._tremor.instants(self._detail * 2 // 3).faster(self._pace))
+        return self._plant(self._tremor.instants(self._detail // 2).faster(self._pace))
 
     @cached_property
     def _swings(self) -> Plant:
@@ -85,8 +87,8 @@ class Predictor:
         matrix, load = plant.equations(hardware, self._motors(plant, hardware))
         return plant.mean_squares(-np.linalg.solve(matrix, load))
 
-    def _clip(self, hardware: Hardware, motors: Controller) -> tuple[Floats, Floats, float]:
-        """Mean squares with and without clipping, and the mean share of torque that it leaves."""
+    def _clip(self, hardware: Hardware, motors: Controller) -> tuple[Floats, Floats, float] | None:
+        """Mean squares with and without clipping, and the share of torque left; None if all."""
         plant = self._instants
         slots = [plant.slot(axis) for axis in motors.axes]
         matrix, load = plant.equations(hardware, None)
@@ -96,20 +98,37 @@ class Predictor:
         own = compliance[:, slots][:, :, slots]
         gain = motors.dynamic_stiffness(plant.lines.frequency_hz, self._tremor_hz)
         room = np.array(motors.limits_nm) / plant.lines.peak
-        share: Floats = np.ones(gain.shape)
-        torques = []
-        for _ in range(_CLIPPING_PASSES):
+
+        def wanted(share: Floats) -> Complexes:
             loop = np.eye(len(slots)) + own * (share * gain)[:, None]
-            wanted = gain * np.linalg.solve(loop, start)[..., 0]
-            torques.append(share * wanted)
-            share, before = _passed(room / (np.abs(wanted) + 1e-300)), share
-            if np.all(np.abs(share - before) <= _CLIPPING_TOLERANCE * before):
-                break
-        last, first = (passive - compliance[..., slots] @ torques[i][..., None] for i in (-1, 0))
-        return plant.mean_squares(last), plant.mean_squares(first), float(share.mean())
+            return gain * np.linalg.solve(loop, start)[..., 0]
+
+        def squares(torques: Complexes) -> Floats:
+            return plant.mean_squares(passive - compliance[..., slots] @ torques[..., None])
+
+        unclipped = wanted(np.ones(gain.shape))
+        if np.all(np.abs(unclipped) <= room):
+            return None
+        share = _settle(lambda share: _passed(room, wanted(share)), _passed(room, unclipped))
+        return squares(share * wanted(share)), squares(unclipped), float(share.mean())
 
 
-def _passed(limit_over_amplitude: Floats) -> Floats:
+def _settle(update: Callable[[Floats], Floats], share: Floats) -> Floats:
+    """The fixed point of an update of shares. Secant steps hasten it, which alone would creep."""
+    log, before = np.log(share), None
+    for _ in range(_CLIPPING_PASSES):
+        following = np.log(update(np.exp(log)))
+        if np.abs(following - log).mean() < _CLIPPING_TOLERANCE:
+            break
+        slope = 0.0
+        if before is not None:
+            moved = log - before[0]
+            slope = np.clip((following - before[1]) * moved / (moved**2 + 1e-18), 0, 0.6)
+        before, log = (log, following), np.minimum(log + (following - log) / (1 - slope), 0)
+    return np.exp(following)
+
+
+def _passed(limit: Floats, amplitude: Complexes) -> Floats:
     """The describing function of a clip: the share of a sinusoid's fundamental that gets by."""
-    r = np.minimum(limit_over_amplitude, 1)
+    r = limit / np.maximum(np.abs(amplitude), limit)
     return 2 / np.pi * (np.arcsin(r) + r * np.sqrt(1 - r * r))

@@ -18,6 +18,7 @@ from limbdyn.progress import track
 # Sizes are searched from this share of their limit up, in natural logarithms.
 _LEAST = np.log(1e-6)
 _SCREEN = (1.0, 0.2, 0.04, 0.008)
+_SCAN = (_LEAST, -10, -8, -6, -5, -4, -3, -2, -1, 0, 0.02, 0.1, 0.5)
 _REFINED = 2
 # In points of reduction: a solver's slack, and what an axis must add to be kept.
 _SLACK, _WORTH = 0.005, 0.05
@@ -75,13 +76,12 @@ class Search:
 
     def smallest(self, enough: Candidate, target: float) -> Candidate:
         """The least total size that reaches a target, given some sizes that do."""
-        starts = [self.shrunk(enough.sizes, target)]
-        if len(enough.sizes) > 1:
-            even = dict.fromkeys(enough.sizes, max(self.limits[axis] for axis in enough.sizes))
-            starts.append(self.shrunk(even, target))
-        found = [start for start in starts if start]
-        found += filter(None, [self._balanced(c, target) for c in found if len(c.sizes) > 1])
-        return self._pruned(min(found or [enough], key=lambda c: c.total), target)
+        least = self.shrunk(enough.sizes, target) or enough
+        if len(least.sizes) == 1:
+            return least
+        even = dict.fromkeys(least.sizes, max(least.sizes.values()))
+        least = _least([least, self.shrunk(even, target)])
+        return self._pruned(_least([least, self._balanced(least, target)]), target)
 
     def shrunk(self, sizes: Sizes, target: float) -> Candidate | None:
         """The least multiple of these sizes, within the limits, that reaches the target."""
@@ -93,9 +93,9 @@ class Search:
             return self.reduction(scaled(log)) - target - _SLACK
 
         before = None
-        for log in [*np.linspace(_LEAST, 0, 15), 0.02, 0.1, 0.5]:
+        for log in _SCAN:
             if excess(log) >= 0:
-                root = log if before is None else brentq(excess, before, log, xtol=1e-5)
+                root = log if before is None else brentq(excess, before, log, xtol=2e-5)
                 return self.judge(scaled(root))
             before = log
         return None
@@ -104,7 +104,9 @@ class Search:
         """For one axis, two, and so on: every set, best first. The best few are refined."""
         ranks: list[list[Candidate]] = []
         for count in track(range(1, len(axes) + 1), "Choosing axes", len(axes)):
-            found = _ranked(map(self.screen, combinations(axes, count)))
+            # Larger sets do best near their limits, where single axes may not.
+            shares = _SCREEN if count <= 2 else _SCREEN[:2]
+            found = _ranked(self.screen(each, shares) for each in combinations(axes, count))
             starts = found[: len(axes) if count == 1 else _REFINED]
             if ranks:
                 starts.append(self._grown(ranks[-1][0], axes))
@@ -118,7 +120,7 @@ class Search:
             self.judge({**smaller.sizes, axis: share * self.limits[axis]})
             for axis in axes
             if axis not in smaller.sizes
-            for share in (*_SCREEN, 1e-5)
+            for share in _SCREEN
         )
 
     def _balanced(self, start: Candidate, target: float) -> Candidate | None:
@@ -134,7 +136,7 @@ class Search:
                 "type": "ineq",
                 "fun": lambda x: (self.reduction(self._sizes(axes, x)) - target) / 10,
             },
-            options={"maxiter": 30, "ftol": 1e-4, "eps": 1e-3},
+            options={"maxiter": 30, "ftol": 1e-3, "eps": 1e-2},
         )
         return self.shrunk(self._sizes(axes, found.x), target)
 
@@ -156,6 +158,10 @@ class Search:
 
 def _ranked(candidates: Iterable[Candidate]) -> list[Candidate]:
     return sorted(candidates, key=lambda candidate: -candidate.reduction_percent)
+
+
+def _least(candidates: Iterable[Candidate | None]) -> Candidate:
+    return min(filter(None, candidates), key=lambda candidate: candidate.total)
 
 
 def _best(candidates: Iterable[Candidate]) -> Candidate:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from limbdyn.arrays import Floats
-from limbdyn.dynamics.integrator import STEP_RATE_HZ, Response, respond
+from limbdyn.dynamics.integrator import Response, respond
 from limbdyn.dynamics.reference import deviated
 from limbdyn.dynamics.rig import BODY_COORDINATES, Rig
 from limbdyn.dynamics.sizing.case import Case
@@ -43,12 +43,14 @@ class Simulation:
 
     ``torques`` and ``speeds`` (n, 15) are those of the device's dampers, springs and motors, with
     the voluntary movement. ``strokes`` are its mounted parts' travel, by name, in m or rad.
+    ``drift_m`` is the RMS of what the device adds to the fingertip's motion below the band.
     """
 
     time: Floats
     recorded: Shaking
     bare: Shaking
     worn: Shaking
+    drift_m: float
     torques: Floats
     speeds: Floats
     strokes: dict[str, Floats]
@@ -64,42 +66,47 @@ class Simulation:
 def simulate_case(
     case: Case, hardware: Hardware, free: Sequence[int], stiffness: float
 ) -> Simulation:
+    """Simulate the case's strongest spells. Only the ``free`` axes answer to torque."""
     impedance = passive_impedance(case.model.side, stiffness)
     episodes = sorted(case.strongest, key=lambda episode: episode.start_s)
-    shaking, loads, travel = [], [], []
+    departures, loads, travel = [], [], []
     for episode in track(episodes, "Simulating"):
         reference, faded = episode.reference, episode.faded
         drive = recover_drive(case.rig, reference, faded, impedance)
         # Fifty steps a cycle follow the tremor to 0.3%; a controller's delay needs finer ones.
         step_hz = 2 * episode.rate_hz
-        worn_hz = max(step_hz, STEP_RATE_HZ) if hardware.controller else step_hz
+        worn_hz = 3 * episode.rate_hz if hardware.controller else step_hz
         bare = respond(case.model, reference, drive, impedance, free, BARE, faded, step_hz)
         worn = respond(case.model, reference, drive, impedance, free, hardware, faded, worn_hz)
-        moved = ((case.rig, faded), (bare.rig, bare.deviation[0]), (worn.rig, worn.deviation[0]))
-        shaking.append([_tremor(case, episode, *each) for each in moved])
+        moved = (faded, bare.deviation[0], worn.deviation[0, :, :BODY_COORDINATES])
+        departures.append(_departures(case.rig, episode, moved))
         loads.append(_loads(episode, hardware, worn))
         travel.append(worn.deviation[0, :, BODY_COORDINATES:])
-    recorded, replayed, treated = (Shaking(x[:, :3], x[:, 3:]) for x in np.hstack(shaking))
+    whole, rate_hz = np.hstack(departures), episodes[0].rate_hz
+    tremors = [case.band.tremor(each, rate_hz) for each in whole]
+    recorded, replayed, treated = (Shaking(x[:, :3], x[:, 3:]) for x in tremors)
+    slow = case.band.intended(whole[2, :, :3] - whole[1, :, :3], rate_hz)
     torques, speeds = np.hstack(loads)
     names = (part.name for part in worn.rig.mounted)
     return Simulation(
-        np.concatenate([episode.start_s + episode.reference.time for episode in episodes]),
-        recorded,
-        replayed,
-        treated,
-        torques,
-        speeds,
-        dict(zip(names, np.vstack(travel).T, strict=True)),
+        time=np.concatenate([episode.start_s + episode.reference.time for episode in episodes]),
+        recorded=recorded,
+        bare=replayed,
+        worn=treated,
+        drift_m=float(np.sqrt(np.mean(slow**2, axis=0).sum())),
+        torques=torques,
+        speeds=speeds,
+        strokes=dict(zip(names, np.vstack(travel).T, strict=True)),
     )
 
 
-def _tremor(case: Case, episode: Episode, rig: Rig, deviation: Floats) -> Floats:
-    """(n, 3 + 15) fingertip and angles. A calmed arm sags a little, which is no tremor."""
+def _departures(rig: Rig, episode: Episode, deviations: Sequence[Floats]) -> list[Floats]:
+    """For each deviation, (n, 3 + 15): how far the fingertip and the angles are off their path."""
     intended = episode.reference.states(rig, episode.reference.time)
-    moved = deviated(rig, intended, np.array([deviation] * 3))[0]
-    fingertip = rig.fingertip(moved) - rig.fingertip(intended[0])
-    both = np.hstack([fingertip, deviation[:, : len(AXES)]])
-    return case.band.without_sag(both, episode.rate_hz)
+    path = rig.fingertip(intended[0])
+    tips = (rig.fingertip(deviated(rig, intended, np.array([x] * 3))[0]) for x in deviations)
+    pairs = zip(tips, deviations, strict=True)
+    return [np.hstack([tip - path, x[:, : len(AXES)]]) for tip, x in pairs]
 
 
 def _loads(episode: Episode, hardware: Hardware, worn: Response) -> tuple[Floats, Floats]:

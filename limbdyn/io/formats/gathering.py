@@ -20,13 +20,14 @@ def gather(start: Table, take: Callable[[Table], Mapping[K, np.ndarray]]) -> dic
     arrays: dict[K, np.ndarray] = {}
     rows = room = seen = 0
     for block, block_bytes in start.blocks():
-        stop, seen = rows + len(block), seen + block_bytes
+        parts = take(block)
+        stop, seen = rows + len(next(iter(parts.values()))), seen + block_bytes
         expected = max(stop, stop * size // max(seen, 1))
         if stop > MAX_SAMPLES or expected > 2.5 * MAX_SAMPLES:
             raise InputError(f"{start.path} has over {MAX_SAMPLES:,} rows, the limit. Split it.")
         # Room that is never written to costs no memory.
         room = room if stop <= room else expected + expected // 4
-        for name, part in take(block).items():
+        for name, part in parts.items():
             if name not in arrays or len(arrays[name]) < room:
                 larger = np.empty((room, *part.shape[1:]), part.dtype, order="F")
                 larger[:rows] = arrays.get(name, larger)[:rows]

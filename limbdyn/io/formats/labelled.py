@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from limbdyn.errors import InputError
 from limbdyn.io.cells import key, split_unit
-from limbdyn.io.formats.plan import Columns, Plan, SensorColumns
+from limbdyn.io.formats.plan import Columns, Plan, SensorColumns, by_rows
 from limbdyn.io.formats.timing import find_clock
 from limbdyn.io.tables import Table
 from limbdyn.io.text import shown
@@ -20,6 +20,7 @@ _KINDS = {
     "gyroscope": "g gyr gyro gyroscope angularvelocity",
     "magnetometer": "m mag magn magnetometer magneticfield",
 }
+_SENSOR_COLUMNS = ("sensor", "sensor id", "sensor name", "device", "device id", "imu", "segment")
 _PARTS = {kind: "wxyz01234" if kind == "quaternion" else "xyz" for kind in _KINDS}
 _ENDINGS = {
     ending: (kind, part)
@@ -37,6 +38,8 @@ def recognise(table: Table) -> Plan | None:
     if not sensors:
         return None
     plain = any(s.quaternion and s.name in SEGMENTS and not s.aliases for s in sensors)
+    if len(sensors) == 1 and sensors[0].aliases and (column := table.find(*_SENSOR_COLUMNS)):
+        sensors = by_rows(table, column, sensors[0]) or sensors
     return Plan(
         format=PLAIN if plain else LABELLED,
         clock=find_clock(table),

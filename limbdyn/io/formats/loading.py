@@ -34,6 +34,8 @@ def load_sensors(
     table: Table, plan: Plan, wanted: Sequence[int], rate_hz: float | None
 ) -> list[Sensor]:
     """The wanted sensors in the file that ``table`` is the start of."""
+    if len(wanted) > 1 and plan.sensors[0].named_in is not None:
+        return [load_sensors(table, plan, [index], rate_hz)[0] for index in wanted]
     chosen = [_worth_reading(table, plan.sensors[index]) for index in wanted]
     ticks, lines, signals = _read(table, plan.clock, chosen)
     stamps = to_stamps(table, plan.clock, ticks, rate_hz)
@@ -94,7 +96,10 @@ def _read(
         found: dict[object, np.ndarray] = {"ticks": read_ticks(block, clock), "lines": block.lines}
         for at, columns in enumerate(chosen):
             found |= {(at, kind): values for kind, values in _signals(block, columns).items()}
-        return found
+        if chosen[0].named_in is None:
+            return found
+        own = block.strings(chosen[0].named_in).eq_missing(chosen[0].name).to_numpy()
+        return {name: values[own] for name, values in found.items()}
 
     arrays = gather(table, take)
     if (rows := len(arrays.get("ticks", ()))) < 2:

@@ -6,7 +6,7 @@ from typing import Any
 
 from limbdyn.errors import InputError
 from limbdyn.io import settings as check
-from limbdyn.io.formats.plan import Clock, Plan, SensorColumns, stated_rate
+from limbdyn.io.formats.plan import Clock, Plan, SensorColumns, by_rows, stated_rate
 from limbdyn.io.formats.timing import find_clock
 from limbdyn.io.formats.units import UNITS, canonical, factor
 from limbdyn.io.tables import Table
@@ -83,7 +83,8 @@ def check_map(name: str, value: Any) -> dict[str, Any]:
         }
 
     clock = {"time": _column, "counter": _column, "time_unit": unit_check("time")}
-    return check.section(name, value, {**_SENSOR_CHECKS, **clock, "sensors": sensors})
+    checks = {**_SENSOR_CHECKS, **clock, "sensor_column": _column, "sensors": sensors}
+    return check.section(name, value, checks)
 
 
 def plan(table: Table, column_map: Mapping[str, Any], overrides: Mapping[str, str]) -> Plan:
@@ -94,7 +95,11 @@ def plan(table: Table, column_map: Mapping[str, Any], overrides: Mapping[str, st
         _sensor(table, label, {**shared, **entry, **overrides})
         for label, entry in (entries or {table.path.stem: {}}).items()
     ]
-    if not entries:
+    if "sensor_column" in column_map:
+        if entries:
+            raise InputError("[table] has both sensor_column and [table.sensors]. Keep one.")
+        sensors = list(by_rows(table, _index(table, column_map["sensor_column"]), sensors[0]))
+    elif not entries:
         sensors = [replace(sensors[0], aliases=(table.path.stem,))]
     return Plan(format=FORMAT, clock=_clock(table, column_map), sensors=tuple(sensors), up=None)
 

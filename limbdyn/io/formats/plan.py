@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from limbdyn.errors import InputError
@@ -11,6 +11,7 @@ from limbdyn.io.text import shown
 from limbdyn.kinematics.sensor import Sensor
 
 Columns = tuple[Column, ...]
+_MOST_SENSORS = 100
 
 
 class MissingSettingError(InputError):
@@ -40,6 +41,8 @@ class SensorColumns:
 
     name: str
     aliases: tuple[str, ...] = ()
+    # Where sensors share their columns: the column that has this one's name in its rows.
+    named_in: Column | None = None
     # Four columns, or one whose cells hold four numbers each.
     quaternion: Columns = ()
     quaternion_order: str | None = "wxyz"
@@ -101,6 +104,19 @@ def group(table: Table, *patterns: str, parts: Sequence[str] = "XYZ") -> Columns
             absent = pattern.format(parts[found.index(None)])
             raise InputError(f"{table.path} lacks the column {shown(absent)}. Export it too.")
     return ()
+
+
+def by_rows(table: Table, column: Column, shared: SensorColumns) -> tuple[SensorColumns, ...]:
+    """A sensor for each name in a column, in a table with a row for each sensor and time."""
+    names: dict[str, None] = {}
+    for block, _ in table.blocks():
+        names |= dict.fromkeys(block.strings(column).drop_nulls().unique(maintain_order=True))
+        if len(names) > _MOST_SENSORS:
+            raise InputError(
+                f"{table.path}: {shown(table.columns[table.index(column)])} holds over "
+                f"{_MOST_SENSORS} different values, so it cannot name the sensors. Rename it."
+            )
+    return tuple(replace(shared, name=name, aliases=(), named_in=column) for name in names)
 
 
 def stated(table: Table, label: str) -> str | None:

@@ -51,7 +51,7 @@ def read_ticks(table: Table, clock: Clock) -> Floats:
         return np.full(len(table), np.nan)
     if first := _written_time(table, clock.column):
         return _calendar_time(table, clock.column, first)
-    return table.numbers(clock.column)
+    return table.numbers(clock.column).clip(-1e30, 1e30)
 
 
 def to_stamps(table: Table, clock: Clock, ticks: Floats, rate_hz: float | None) -> Stamps:

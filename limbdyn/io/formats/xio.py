@@ -16,9 +16,9 @@ _STANDARD_FILES = re.compile(
 
 
 def recognise(table: Table) -> Plan | None:
-    first = key(table.columns[0])
-    if first not in ("timestampus", "times", "packetnumber"):
+    if not (time := table.find("Timestamp (us)", "Time (s)", "Packet number")):
         return None
+    first = key(time)
     sensor = _named(
         table,
         acceleration=group(table, "Accelerometer {}"),
@@ -26,10 +26,10 @@ def recognise(table: Table) -> Plan | None:
         magnetometer=group(table, "Magnetometer {}"),
     )
     if first == "timestampus":
-        device, clock = "x-IMU3", Clock(column=0, unit="us", device=True)
+        device, clock = "x-IMU3", Clock(column=time, unit="us", device=True)
         sensor = _ximu3(table, sensor)
     elif first == "times":
-        device, clock = "NGIMU", Clock(column=0, unit="s")
+        device, clock = "NGIMU", Clock(column=time, unit="s")
         # The NGIMU gives the earth's orientation as the sensor sees it.
         quaternion = group(table, "{}", parts="WXYZ") if table.find("W") else ()
         sensor = replace(sensor, quaternion=quaternion, direction="world-to-sensor")

@@ -31,6 +31,11 @@ def recognise(table: Table) -> Plan | None:
             "The files have no PacketCounter, so lost packets cannot be seen and the sensors are "
             "aligned by row. Export the counter too."
         )
+    if table.find("Mat[0][0]") and not (sensor.quaternion or sensor.acceleration):
+        notes.append(
+            "Mat[row][column] was read as sensor to world, which nothing in these files confirms. "
+            "If the arm comes out wrong, give --direction world-to-sensor."
+        )
     down = "NED" in (stated(table, "Coordinate system") or "").upper()
     return Plan(
         format="Xsens MT Manager",

@@ -1,0 +1,175 @@
+import fcntl
+import json
+
+import click
+import polars as pl
+import pytest
+
+from limbdyn.cli import command as root
+from limbdyn.cli._analyses import CommandAnalysis, analysis_names
+from limbdyn.cli.batch import run_batch
+from limbdyn.errors import InputError, OutputError
+
+pytestmark = pytest.mark.usefixtures("inline")
+
+
+def rhythm(path, options=None, **more):
+    return run_batch("gait rhythm", path, path.parent / "out", options, **{"report": False, **more})
+
+
+def reused(batch):
+    return [row.reused for row in batch.rows]
+
+
+def test_a_cohort_gives_one_table_and_a_paired_test(cli, walk, manifest):
+    rows = [
+        f"{i:03},{condition},{walk(f'{i}{condition}.csv', cv + i + i * i * (cv > 1) / 10)},{-i}"
+        for i in range(1, 8)
+        for condition, cv in (("=off", 2), ("<b>on</b>", 1))
+    ]
+    path = manifest("Subject ID,condition,file,score", *rows)
+    run = cli("batch", "gait", "rhythm", path, "--outcome", "cv_percent", "--out", "out")
+    assert run.status == 0
+    table = pl.read_parquet("out/results.parquet")
+    assert table["cv_percent"][:4].to_list() == pytest.approx([3.1, 2, 4.4, 3], abs=1e-5)
+    assert table.row(0)[:5] == ("001", "=off", "1=off.csv", -1, "ok")
+    spreadsheet = pl.read_csv("out/results.csv")
+    assert spreadsheet["cv_percent"].equals(table["cv_percent"])
+    assert spreadsheet["condition"][0] == "'=off"
+    (test,) = run.summary["comparisons"]
+    assert (test["paired"], test["n_first"]) == (True, 7)
+    assert test["p_value"] == pytest.approx(2 / 2**7)
+    assert test["difference"] == pytest.approx(-2.6, abs=1e-5)
+    page = (run.folder / "report.html").read_text()
+    assert "&lt;b&gt;on" in page and "<b>on" not in page
+
+
+def test_a_bad_file_or_cell_fails_its_own_row(cli, tmp_path, walk, manifest):
+    (tmp_path / "junk.csv").write_bytes(b"\x89HDF\0\0")
+    good = walk("a.csv", 3)
+    lines = (f"{good},", "junk.csv,", "absent.csv,", f"{good},maybe", ",yes", f"{good},yes")
+    run = cli("batch", "gait", "rhythm", manifest("file,keep-outliers", *lines), "--out", "out")
+    table = pl.read_parquet("out/results.parquet")
+    assert run.status == 1 and "Traceback" not in run.err
+    assert table["status"].to_list() == ["ok", *["failed"] * 4, "ok"]
+    assert table["cv_percent"].null_count() == 4
+    for error, cause in zip(
+        table["error"][1:5], ("HDF5", "absent", "yes or no", "empty"), strict=True
+    ):
+        assert cause in error
+    assert [failure["line"] for failure in run.summary["failures"]] == [3, 4, 5, 6]
+
+
+def test_only_what_is_outdated_is_redone(tmp_path, walk, manifest):
+    a, b, c = (walk(f"{name}.csv", 3) for name in "abc")
+    path = manifest("file,boxes", f"{a},", f"{b},", f"{c},4:12")
+    assert reused(rhythm(path)) == [False] * 3
+    walk(a, 3), walk(b, 5)
+    batch = rhythm(path)
+    assert reused(batch) == [True, False, True]
+    assert batch.table["cv_percent"][1] == pytest.approx(5)
+    assert reused(rhythm(path, {"boxes": (4, 10)})) == [False, False, True]
+    manifest("file,boxes,condition", f"{c},4:11,x", f"{b},4:10,y", f"{a},4:10,y")
+    batch = rhythm(path)
+    assert reused(batch) == [False, True, True]
+    (batch.rows[1].folder / "strides.csv").write_text("cut short")
+    assert reused(rhythm(path)) == [True, False, True]
+    assert reused(rhythm(path, redo=True)) == [False] * 3
+
+
+def test_results_of_a_failed_or_dropped_row_are_set_aside_and_come_back(tmp_path, walk, manifest):
+    names = [walk(f"{name}.csv", 3) for name in "abc"]
+    rhythm(manifest("file", *names))
+    (tmp_path / "a.csv").unlink()
+    assert rhythm(manifest("file", *names[:2])).table["cv_percent"][0] is None
+    assert [path.name for path in (tmp_path / "out/trials").iterdir()] == ["b"]
+    walk("a.csv", 3)
+    assert reused(rhythm(manifest("file", *names))) == [True] * 3
+    assert not (tmp_path / "out/outdated").exists()
+
+
+def test_files_behind_a_setup_file_outdate_a_row(cli, tmp_path, manifest):
+    def synth(seed):
+        cli("synth", "arm", "--duration", 4, "--format", "xsens", "--seed", seed, "--no-report")
+
+    def run():
+        batch = run_batch(
+            "torques", manifest("file", "limbdyn-synth-arm/mine.toml"), "out", report=False
+        )
+        return batch.table["status"][0], batch.rows[0].reused
+
+    synth(1)
+    folder = tmp_path / "limbdyn-synth-arm"
+    (folder / "mine.toml").write_text(
+        'files = "*.txt"\nheight = 1.7\nmass = 70\npose = "t-pose"\n'
+        '[sensors]\ntorso = "01"\nupper_arm = "03"\nforearm = "04"\n'
+    )
+    assert [run(), run()] == [("ok", False), ("ok", True)]
+    synth(2)
+    assert run() == ("ok", False)
+    (folder / "late_00B40009.txt").write_bytes(next(folder.glob("*05.txt")).read_bytes())
+    assert run() == ("ok", False)
+
+
+def test_shared_and_own_options_give_what_the_command_gives(cli, manifest):
+    cli("synth", "arm", "--duration", 4, "--no-report", "--out", "a")
+    shared = ["--height", 1.6, "--mass", 50, "--length", "hand=0.2", "--length", "forearm=0.3"]
+    path = manifest("file;Mass (kg);length.hand;hold_torso", "a\\recording.csv;81,5;0,17;yes")
+    assert cli("batch", "torques", path, *shared, "--no-report", "--out", "out").status == 0
+    own = ["--mass", 81.5, "--length", "hand=0.17", "--length", "forearm=0.3", "--hold-torso"]
+    alone = cli("torques", "a/recording.csv", "--height", 1.6, *own, "--no-report", "--out", "one")
+    folder = path.parent / "out/trials/a_recording"
+    assert (folder / "torques.csv").read_bytes() == (alone.folder / "torques.csv").read_bytes()
+    assert json.loads((folder / "summary.json").read_bytes())["settings"]["mass"] == 81.5
+
+
+@pytest.mark.parametrize("name", analysis_names(root))
+def test_every_option_of_every_analysis_is_offered_once(name):
+    command = root
+    for word in ("batch", *name.split()):
+        command = command.get_command(click.Context(command), word)
+    flags = [flag for param in command.params for flag in (*param.opts, *param.secondary_opts)]
+    wanted = [p for p in CommandAnalysis(name).command.params if isinstance(p, click.Option)]
+    assert {flag for p in wanted for flag in (*p.opts, *p.secondary_opts)} <= set(flags)
+    assert len(flags) == len(set(flags))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"options": {"boxs": "4:8"}}, "Did you mean 'boxes'"),
+        ({"options": {"boxes": "4"}}, "two whole numbers"),
+        ({"options": {"cues": "nowhere.csv"}}, "does not exist"),
+        ({"by": "site"}, "no column 'site'"),
+        ({"baseline": "of"}, "Did you mean 'off'"),
+        ({"workers": 0}, "from 1"),
+        ({"scheduler": ""}, "HOST:PORT"),
+    ],
+)
+def test_a_mistake_for_all_rows_stops_before_any_work(arguments, message, walk, manifest):
+    path = manifest("file,condition", f"{walk('a.csv', 3)},off")
+    with pytest.raises(InputError, match=message):
+        rhythm(path, **arguments)
+    assert not (path.parent / "out").exists()
+
+
+def test_the_design_is_questioned(walk, manifest):
+    a, b = walk("a.csv", 3), walk("b.csv", 4)
+    notes = " ".join(rhythm(manifest("file,group", f"{a},On", f"{b},on", f"{b},")).warnings)
+    for part in ("no column 'subject'", "'On' and 'on'", "line 4", "Lines 3, 4 repeat", "so few"):
+        assert part in notes
+
+
+def test_nothing_of_anothers_is_replaced(tmp_path, walk, manifest):
+    mine = walk("trials/a.csv", 3)
+    with pytest.raises(OutputError, match="other work"):
+        run_batch("gait rhythm", manifest("file", mine), tmp_path)
+    rhythm(path := manifest("file", mine))
+    with pytest.raises(OutputError, match="batch gait rhythm"):
+        run_batch("torques", path, tmp_path / "out")
+    with pytest.raises(OutputError, match="overwrite the input"):
+        rhythm(manifest("file", "out/trials/trials_a/strides.csv"))
+    with (tmp_path / "out/.limbdyn-lock").open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        with pytest.raises(OutputError, match="Another run"):
+            rhythm(path)

@@ -1,0 +1,93 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from limbdyn.cli._analyses import CommandAnalysis
+from limbdyn.errors import InputError
+from limbdyn.io.manifest import Row, read_manifest
+from limbdyn.io.options import as_words, given_in_python, overlay
+from limbdyn.io.tidy import label_column, measures
+from limbdyn.workflows.batch_rows import _names
+
+OPTIONS = CommandAnalysis("size").options()
+
+
+def words(path):
+    return [as_words(row.given) for row in read_manifest(path, OPTIONS).rows]
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "expected"),
+    [
+        ("Height (m)", "1,75", ["--height=1.75"]),
+        ("mass_kg", "70.0", ["--mass=70"]),
+        ("Pose Time", "0:2", ["--pose-time=0:2"]),
+        ("magnetometer", "FALSE", ["--no-magnetometer"]),
+        ("sensor.hand", "007", ["--sensor=hand=007"]),
+        ("sensor_upper_arm", "none", ["--sensor=upper_arm=none"]),
+        ("sensors", "hand=23, torso=2a", ["--sensor=hand=23", "--sensor=torso=2a"]),
+        ("forward", "-z", ["--forward=-z"]),
+        ("height", "n/a", []),
+    ],
+)
+def test_a_column_sets_its_option(column, cell, expected, manifest):
+    assert words(manifest(f"file;{column}", f"a.csv;{cell}", "b.csv;")) == [expected, []]
+
+
+def test_a_cell_that_is_no_clear_number_stays_as_written(manifest):
+    path = manifest("file;mass", "a;70,5", "b;1.234", "c;heavy")
+    assert words(path) == [["--mass=70.5"], ["--mass=1.234"], ["--mass=heavy"]]
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (["file,height (cm)", "a,175"], "is in cm"),
+        (["file,mass,mass_kg", "a,70,71"], "both set --mass"),
+        (["subject,trial", "a,1"], "needs a column 'file'"),
+    ],
+)
+def test_an_unclear_manifest_is_refused(lines, message, manifest):
+    with pytest.raises(InputError, match=message):
+        words(manifest(*lines))
+
+
+@pytest.mark.parametrize("column", ["hieght", "height_cm", "Weight (kg)"])
+def test_a_near_miss_is_not_silently_a_label(column, manifest):
+    (warning,) = read_manifest(manifest(f"file,{column},age", "a,70,60"), OPTIONS).warnings
+    assert column in warning
+
+
+def test_a_row_overrides_shared_pairs_key_by_key():
+    shared = given_in_python(OPTIONS, {"size": "XHa=1,ZLA=2", "band": (3, 9), "fuse": True})
+    own = given_in_python(OPTIONS, {"size": {"xha": 5}, "fuse": False})
+    expected = ["--band=3:9", "--no-fuse", "--size=ZLA=2", "--size=xha=5"]
+    assert as_words(overlay(shared, own)) == expected
+
+
+@given(st.lists(st.text("aA./\\;é-", max_size=5), unique=True))
+def test_different_rows_get_different_plain_folders(files):
+    names = _names([Row(0, {}, name, {}) for name in files])
+    assert len({name.lower() for name in names}) == len(files)
+    assert all(name.replace("-", "").replace("_", "").isalnum() for name in names)
+
+
+def test_a_summarys_numbers_become_columns():
+    summary = {
+        "settings": {"rate": 1},
+        "a": {"b": 2, "c": True, "d": None, "text": "x"},
+        "interval": [1, 3],
+        "series": [1, 2, 3, 4],
+        "gaps": [[0, 1]],
+        "runs": [{"name": "low", "x": 5}, {"name": "high", "x": 6}],
+    }
+    assert measures(summary) == {
+        "a.b": 2, "a.c": 1, "a.d": None, "interval.1": 1, "interval.2": 3,
+        "runs.low.x": 5, "runs.high.x": 6,
+    }  # fmt: skip
+
+
+def test_codes_stay_text_and_numbers_do_not():
+    assert label_column(["007", "8"]).to_list() == ["007", "8"]
+    assert label_column(["1E5", "12e3"]).to_list() == ["1E5", "12e3"]
+    assert label_column(["-1.5", ""]).to_list() == [-1.5, None]

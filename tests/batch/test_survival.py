@@ -1,0 +1,121 @@
+"""Real processes, really killed."""
+
+import json
+import socket
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from limbdyn.cli.batch import run_batch
+from limbdyn.workflows.dataset import make_dataset
+
+POPULATION = """
+subjects = 5
+recording.duration_s = 2
+task.kind = "posture"
+tremor.frequency_hz = { uniform = [3, 6] }
+sensors.packet_loss = 0.02
+gait = { strides = 4, rate_hz = 30 }
+"""
+
+
+@pytest.fixture(scope="module")
+def reference(tmp_path_factory, contents):
+    """The population's file, and what one undisturbed worker makes of it."""
+    folder = tmp_path_factory.mktemp("reference")
+    (folder / "p.toml").write_text(POPULATION)
+    make_dataset(folder / "p.toml", folder / "set", workers=1, report=False)
+    return folder / "p.toml", contents(folder / "set")
+
+
+def test_a_file_that_kills_its_worker_fails_alone(stage, walk, manifest, monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(stage.folder)
+    path = manifest("file", *(walk(f"{name}.csv", 3) for name in ("poison", "a", "b")))
+    batch = run_batch("gait rhythm", path, tmp_path / "out", workers=2, report=False)
+    assert batch.table["status"].to_list() == ["failed", "ok", "ok"]
+    assert "died twice" in batch.rows[0].error
+
+
+def test_a_killed_batch_resumes(stage, walk, manifest, tmp_path, request):
+    psutil = pytest.importorskip("psutil")
+    path, out = manifest("file", *(walk(f"{cv}.csv", cv) for cv in (1, 2, 3, 4))), tmp_path / "out"
+    run = stage.start(
+        "limbdyn", "batch", "gait", "rhythm", path, "--workers=1", f"--out={out}", hold_at=3
+    )
+    stage.wait(lambda: stage.held() and len(list(out.glob("trials/*"))) == 2)
+    child = psutil.Process(*stage.held())
+    run.kill(), run.wait()
+
+    def orphan_gone():
+        try:
+            return child.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    stage.wait(orphan_gone)
+    assert sorted(p.name for p in out.glob("[!.]*/*")) == ["1", "2"] and not any(out.glob("*.*v"))
+    request.getfixturevalue("inline")
+    batch = run_batch("gait rhythm", path, out, report=False)
+    assert [row.reused for row in batch.rows] == [True, True, False, False]
+    assert batch.table["cv_percent"].to_list() == pytest.approx([1, 2, 3, 4])
+    assert [p.name for p in out.rglob(".*")] == [".limbdyn-lock"]
+
+
+def test_a_killed_data_set_resumes_to_the_same_bytes(stage, reference, contents, tmp_path):
+    (source, expected), out = reference, tmp_path / "set"
+    run = stage.start(
+        "limbdyn", "synth", "dataset", source, "--workers=1", f"--out={out}", hold_at=2
+    )
+    stage.wait(lambda: stage.held() and any(out.glob("recordings/*")))
+    run.kill(), run.wait()
+    assert make_dataset(source, out, workers=2, report=False).reused == 1
+    assert contents(out) == expected
+
+
+@pytest.fixture
+def distributed(monkeypatch):
+    """Dask, with patience for a busy machine, here and in the processes that are started."""
+    module, dask = pytest.importorskip("distributed"), pytest.importorskip("dask")
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "600s")
+    with dask.config.set({"distributed.comm.timeouts.connect": "600s"}):
+        yield module
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(
+    distributed, stage, reference, contents, tmp_path
+):
+    (source, expected), out, card = reference, tmp_path / "set", tmp_path / "scheduler.json"
+    local = ("--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0")
+    stage.start("distributed.cli.dask_scheduler", *local, "--port=0", f"--scheduler-file={card}")
+    stage.wait(lambda: card.exists() and card.read_text().rstrip().endswith("\n}"))
+    address = json.loads(card.read_text())["address"]
+    alone = ("--nthreads=1", "--no-nanny", "--memory-limit=0", f"--local-directory={stage.folder}")
+    victim, _ = (
+        stage.start("distributed.cli.dask_worker", address, *local, *alone, hold_at=1)
+        for _ in range(2)
+    )
+    with distributed.Client(address) as client, ThreadPoolExecutor(1) as thread:
+        client.wait_for_workers(2, timeout=600)
+        made = thread.submit(make_dataset, source, out, scheduler=address, report=False)
+        try:
+            stage.wait(lambda: len(stage.held()) == 2 or made.done())
+            victim.kill(), victim.wait()
+        finally:
+            stage.go()
+        assert not made.result().failures and len(stage.held()) == 2
+        assert len(client.nthreads()) == 1
+    assert contents(out) == expected
+    batch = run_batch(
+        "inspect", out / "manifest.csv", tmp_path / "b", scheduler=address, report=False
+    )
+    assert batch.table["status"].to_list() == ["ok"] * 5
+
+
+def test_a_scheduler_that_does_not_answer_is_named(cli, walk, manifest):
+    dask = pytest.importorskip("dask")
+    path = manifest("file", walk("a.csv", 3))
+    with socket.socket() as held, dask.config.set({"distributed.comm.timeouts.connect": "0.3s"}):
+        held.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        run = cli("batch", "gait", "rhythm", path, "--scheduler", address)
+    assert run.status == 2 and f"No Dask scheduler answers at {address}" in run.err

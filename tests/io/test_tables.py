@@ -1,0 +1,105 @@
+import csv
+import io
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from limbdyn.errors import InputError
+from limbdyn.io.tables import read_table
+
+HEADER = ["Time (s)", "Stride", "Größe", "note"]
+
+
+def table_of(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text, encoding="utf-8")
+    return read_table(tmp_path / "a.csv")
+
+
+@given(
+    values=st.lists(st.tuples(*[st.floats(-1e4, 1e4)] * 3), min_size=3, max_size=8),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
+    style=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", "|.", ",,"]),
+    end=st.sampled_from(["\n", "\r\n", "\r"]),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    title=st.sampled_from([[], [["Trial 3"], []], [["Subject:", "7"], ["# made by a logger"]]]),
+    case=st.sampled_from([str, str.upper, str.lower]),
+    empty_row=st.sampled_from([[], [[]], [["", "", "", ""]]]),
+)
+def test_any_way_of_saving_gives_the_same_numbers(
+    tmp_path_factory, values, encoding, style, end, quoting, title, case, empty_row
+):
+    rows = [[*(f"{x:.4f}".replace(".", style[1]) for x in row), "a, b"] for row in values]
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=style[0], lineterminator=end, quoting=quoting)
+    writer.writerows([*title, map(case, HEADER), rows[0], *empty_row, *rows[1:], *empty_row])
+    path = tmp_path_factory.mktemp("table") / "a.csv"
+    path.write_bytes(text.getvalue().encode(encoding))
+    table = read_table(path)
+    assert np.allclose(table.matrix(HEADER[:3]), values, rtol=0, atol=6e-5)
+    assert table.text("note") == ["a, b"] * len(values)
+
+
+def test_units_beside_and_under_names(tmp_path):
+    table = table_of(tmp_path, "time [ms],x,y\n-,deg,m/s^2\n0,1,2\n10,3,4\n")
+    assert [table.unit(i) for i in range(3)] == ["ms", "deg", "m/s^2"]
+    assert table.numbers(table.find("time", any_unit=True)).tolist() == [0, 10]
+
+
+def test_columns_between_spaces_without_a_header(tmp_path):
+    table = table_of(tmp_path, "  1.5   2\t 3\n 10.5  NaN  −4e-1\n 11   5  6\n")
+    assert not table.has_header
+    assert np.array_equal(table.matrix([0, 1, 2])[1], [10.5, np.nan, -0.4], equal_nan=True)
+
+
+def test_one_column_with_decimal_commas(tmp_path):
+    assert table_of(tmp_path, "stride\n1,05\n1,1\n0,98\n").numbers(0).tolist() == [1.05, 1.1, 0.98]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,b\n1,2\n\n3,4\n5,about 6\n7,8\n", "line 5, column 'b': 'about 6'"),
+        ("a\tb\n1\t1,234\n2\t2,345\n", "decimal or a thousands comma"),
+        ("1,5\n2,5\n3,5\n", "header row"),
+        ("a,b\n1,5,2,5\n1,6,2,6\n", "semicolons"),
+        ("a,b,b\n1,2,3\n4,5,6\n", "both named"),
+        ('a,b\n1,2\n3,"4\n5,6\n', "line 3: a quotation mark"),
+        ("", "no rows"),
+        ("\x1f\0\0\0\0abc", "not text"),
+    ],
+)
+def test_what_is_doubtful_is_refused_by_name(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        table_of(tmp_path, text).numbers("b")
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet("Data")
+    for row in (["Trial 1"], [], ["time", "x"], [0, 1.5], [0.1, None], [0.2, "2.5"]):
+        sheet.append(row)
+    book.save(tmp_path / "a.xlsx")
+    return tmp_path / "a.xlsx"
+
+
+def test_workbook(workbook):
+    table = read_table(workbook)
+    assert np.array_equal(table.numbers("x"), [1.5, np.nan, 2.5], equal_nan=True)
+    assert "'Data'" in table.warnings[0]
+
+
+def test_entities_in_a_workbook_are_not_expanded(workbook, tmp_path):
+    with zipfile.ZipFile(workbook) as old, zipfile.ZipFile(tmp_path / "b.xlsx", "w") as new:
+        for name in old.namelist():
+            content = old.read(name)
+            if name.endswith("sheet2.xml"):
+                content = b'<!DOCTYPE a [<!ENTITY e "1.5">]>' + content.replace(b"1.5", b"&e;")
+            new.writestr(name, content)
+    with pytest.raises(InputError, match="not a readable"):
+        read_table(tmp_path / "b.xlsx")
