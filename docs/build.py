@@ -74,8 +74,8 @@ def command_reference():
     lines = [
         "# Command line",
         "",
-        "This page is each command's `--help`; `python docs/build.py` remakes it. The exit status is",
-        "0 on success, 2 for bad input, and 1 where a check or a row of a batch failed.",
+        "This page is each command's `--help`; `python docs/build.py` remakes it. The exit status",
+        "is 0 on success, 2 for bad input, and 1 where a check or a row of a batch failed.",
         "",
         "| Command | What it does |",
         "|---|---|",

@@ -3,7 +3,7 @@
 The noise is measured in the upper half of each short-time spectrum, where a limb has no motion.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 
@@ -15,11 +15,18 @@ from limbdyn.arrays import Complexes, Floats
 from limbdyn.kinematics.wiener import power, shrink
 
 _FRAME_S = 3.84
+_SHORT_FRAMES = 4
 # Each band's lowest frequency in Hz, then its ``doubt`` and ``blend``. Noise let through costs the
 # square of its frequency in torque, so the evidence must be stronger higher up.
 _BANDS = ((0, 2.0, False), (3, 3.0, True), (8, 5.0, True), (14, 5.0, False), (26, 8.0, False))
 # Far below any sensor, yet enough to divide by.
 _LEAST_NOISE = 1e-9
+# The standard deviation of the logarithm of one bin's noise power.
+_LOG_SCATTER = np.float32(1.28)
+_PARTS = 4
+_HIGHEST_TREMOR_HZ = 22.0
+# Above that, a slope is taken for the sensor's own filter unless its logarithm exceeds this.
+_SENSOR_ROLL_OFF = 3.0
 
 
 @dataclass(frozen=True)
@@ -32,36 +39,56 @@ class Denoised:
 
 
 def frame_length(rate_hz: float) -> int:
-    return 4 * fft.next_fast_len(max(12, round(_FRAME_S * rate_hz / 4)), real=True)
+    return 8 * fft.next_fast_len(max(8, round(_FRAME_S * rate_hz / 8)), real=True)
 
 
 def frame_frequencies(rate_hz: float) -> Floats:
     return fft.rfftfreq(frame_length(rate_hz), 1 / rate_hz)
 
 
-def denoise(signal: Floats, rate_hz: float, real: slice) -> Denoised:
+def denoise(signal: Floats, rate_hz: float, real: slice, twice: bool = False) -> Denoised:
     """Clean a (channels, time) signal of which ``real`` is measured and the rest predicted.
 
     Its length is a whole number of half frames. Half a frame at each end is left unfinished.
+    Long frames suit a steady tremor and short ones a wandering one: ``twice`` averages the two.
     """
     length = frame_length(rate_hz)
-    hop, window = length // 2, _window(length)
-    frames = sliding_window_view(signal.astype(np.float32), length, axis=-1)[:, ::hop]
-    spectra = fft.rfft(frames * window)
-    share = _real_share(signal.shape[-1], real, window, hop)
-    noise = _noise_power(spectra, share)
+    spectra, share = _spectra(signal, length), _real_share(signal.shape[-1], real, length)
+    noise = _noise_power(spectra, share, rate_hz)
+    cleaned, passed = _clean(signal, spectra, noise, share, rate_hz)
+    if twice:
+        short = length // _SHORT_FRAMES
+        spectra, shares = _spectra(signal, short), _real_share(signal.shape[-1], real, short)
+        # Short frames leak too much to measure the noise, so each takes its long frame's.
+        nearest = np.rint(np.arange(1, len(shares) + 1) / _SHORT_FRAMES).astype(int) - 1
+        nearest = nearest.clip(0, len(share) - 1)
+        shares *= share[nearest] > 0
+        cleaned += _clean(signal, spectra, noise[:, nearest] / _SHORT_FRAMES, shares, rate_hz)[0]
+        cleaned /= 2
+    energy = length / 2
+    return Denoised(cleaned, noise @ share / share.sum() / energy, passed / energy)
+
+
+def _spectra(signal: Floats, length: int) -> Complexes:
+    frames = sliding_window_view(signal.astype(np.float32), length, axis=-1)[:, :: length // 2]
+    return fft.rfft(frames * _window(length))
+
+
+def _clean(
+    signal: Floats, spectra: Complexes, noise: Floats, share: Floats, rate_hz: float
+) -> tuple[Floats, Floats]:
+    """The signal less its noise, and the noise power left in each bin. Overwrites ``spectra``."""
+    hop = spectra.shape[-1] - 1
     passed = np.empty((len(signal), hop + 1))
-    for band, doubt, blend in _bands(rate_hz):
+    for band, doubt, blend in _bands(rate_hz, 2 * hop):
         part = np.ascontiguousarray(spectra[..., band])
         kept, passed[:, band] = shrink(part, noise, share, doubt, blend)
         spectra[..., band] = part - kept
-    unwanted = fft.irfft(spectra, length) * window
+    unwanted = fft.irfft(spectra, 2 * hop) * _window(2 * hop)
+    overlapped = unwanted[:, 1:, :hop] + unwanted[:, :-1, hop:]
     cleaned = signal.copy()
-    cleaned[:, hop:-hop] -= (unwanted[:, 1:, :hop] + unwanted[:, :-1, hop:]).reshape(
-        len(signal), -1
-    )
-    energy = float(window @ window)
-    return Denoised(cleaned, noise @ share / share.sum() / energy, passed / energy)
+    cleaned[:, hop:-hop] -= overlapped.reshape(len(signal), -1)
+    return cleaned, passed
 
 
 @cache
@@ -71,35 +98,58 @@ def _window(length: int) -> Floats:
     return np.sin(np.pi / 2 * sine**2).astype(np.float32)
 
 
-def _real_share(count: int, real: slice, window: Floats, hop: int) -> Floats:
+def _real_share(count: int, real: slice, length: int) -> Floats:
     """How much of each frame is measured. Predicted samples hold no noise."""
     mask = np.zeros(count, np.float32)
     mask[real] = 1
-    share = sliding_window_view(mask, len(window))[::hop] @ (window**2 / (window @ window))
+    weights = _window(length) ** 2
+    share = sliding_window_view(mask, length)[:: length // 2] @ (weights / weights.sum())
     # The outermost frames hold whatever a circular filter made of the signal's two ends.
     share[[0, -1]] = 0
     return share
 
 
-def _noise_power(spectra: Complexes, share: Floats) -> Floats:
+def _noise_power(spectra: Complexes, share: Floats, rate_hz: float) -> Floats:
     """(channels, frames): the noise power in a bin, were the frame all measured."""
     usable = np.flatnonzero(share >= min(0.5, share.max()))
     top = power(spectra[:, usable[0] : usable[-1] + 1, spectra.shape[-1] // 2 : -1])
     # The mean of logarithms is hardly moved by a harmonic; Euler's constant removes its bias.
-    level = np.log(top + np.float32(_LEAST_NOISE**2)).mean(axis=-1) + np.float32(np.euler_gamma)
+    logs = np.log(top + np.float32(_LEAST_NOISE**2))
+    quiet = _quiet_bins(logs, rate_hz)
+    count = quiet.sum(axis=1, keepdims=True)
+    level = (logs @ quiet[..., None])[..., 0] / count + np.float32(np.euler_gamma)
     level -= np.log(share[usable])
     padded = np.pad(level, ((0, 0), (2, 2)), mode="reflect" if len(usable) > 2 else "edge")
     typical = np.sort(sliding_window_view(padded, 5, axis=-1))[..., 2]
     # Too low an estimate lets noise through, so a frame that stands out is believed.
-    scatter = np.float32(1.28 / top.shape[-1] ** 0.5)
+    scatter = _LOG_SCATTER / np.sqrt(count)
     level = np.where(level > typical + 3 * scatter, level, typical)
     nearest = np.clip(np.arange(len(share)) - usable[0], 0, len(usable) - 1)
     return np.exp(level[:, nearest])
 
 
+def _quiet_bins(logs: Floats, rate_hz: float) -> Floats:
+    """(channels, bins): 1 where the upper half of the spectrum holds only noise, else 0.
+
+    At a low rate a tremor's harmonics reach into it. White noise is no stronger than the quietest
+    part, so a part that is clearly louder than the top of the spectrum is left out.
+    """
+    channels, frames, bins = logs.shape
+    quiet = np.ones((channels, bins), np.float32)
+    edges = np.linspace(0, bins, _PARTS + 1).astype(int)
+    level = logs.mean(axis=1)
+    top = level[:, edges[-2] :]
+    for start, stop in pairwise(edges[:-1]):
+        margin = 3 * _LOG_SCATTER * ((1 / (stop - start) + 1 / top.shape[1]) / frames) ** 0.5
+        if (1 + start / bins) * rate_hz / 4 > _HIGHEST_TREMOR_HZ:
+            margin += _SENSOR_ROLL_OFF
+        quiet[level[:, start:stop].mean(axis=1) > top.mean(axis=1) + margin, start:stop] = 0
+    return quiet
+
+
 @cache
-def _bands(rate_hz: float) -> list[tuple[slice, float, bool]]:
-    frequencies = frame_frequencies(rate_hz)
+def _bands(rate_hz: float, length: int) -> list[tuple[slice, float, bool]]:
+    frequencies = fft.rfftfreq(length, 1 / rate_hz)
     edges = [*np.searchsorted(frequencies, [band[0] for band in _BANDS]), len(frequencies)]
     return [
         (slice(start, stop), doubt, blend)

@@ -18,6 +18,8 @@ from limbdyn.kinematics.denoise import Denoised, denoise, frame_frequencies, fra
 from limbdyn.kinematics.prediction import extend
 
 _BLOCK_S = 92.0
+# A second smoothing takes a tenth off the error, and is worth its time only in a short recording.
+_SMOOTH_TWICE_BELOW = 100_000
 _REFERENCE_WIDTH_S = 0.12
 _TOP_HZ = 60.0
 
@@ -55,7 +57,7 @@ def differentiate(
     outputs = [[new_series(valid, width) for _ in range(count)] for width in (4, 3, 3)]
 
     def work(window: Floats, real: slice, kept: slice, rows: slice) -> Denoised:
-        smooth, denoised = _smooth(window, rate_hz, real)
+        smooth, denoised = _smooth(window, rate_hz, real, len(valid) < _SMOOTH_TWICE_BELOW)
         for index, q in enumerate(smooth):
             for output, values in zip(outputs, _derivatives(q, rate_hz, kept), strict=True):
                 output[index][rows] = values
@@ -114,7 +116,9 @@ def _blockwise(
     )
 
 
-def _smooth(window: Floats, rate_hz: float, real: slice) -> tuple[list[Floats], Denoised]:
+def _smooth(
+    window: Floats, rate_hz: float, real: slice, twice: bool
+) -> tuple[list[Floats], Denoised]:
     """Denoise the small rotations about a slow reference, where noise is additive and white."""
     size = window.shape[-1]
     slow = fft.irfft(fft.rfft(window) * _reference_gain(size, rate_hz), size)
@@ -124,7 +128,7 @@ def _smooth(window: Floats, rate_hz: float, real: slice) -> tuple[list[Floats], 
         # Modified Rodrigues parameters: radians when small, and finite up to a full turn.
         relative = quat.normalise(quat.between(reference, q.T)).T
         deviation[:] = relative[1:] * (4 / (1 + 1e-12 + relative[0]))
-    denoised = denoise(deviations.reshape(-1, size), rate_hz, real)
+    denoised = denoise(deviations.reshape(-1, size), rate_hz, real, twice)
     smooth = []
     for reference, clean in zip(references, denoised.signal.reshape(-1, 3, size), strict=True):
         scale = 8 / (16 + quat.dot(clean.T, clean.T))

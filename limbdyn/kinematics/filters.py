@@ -13,6 +13,7 @@ from limbdyn.kinematics.prediction import extend
 
 PAPER_BAND_HZ = (2.0, 8.0)
 _PAPER_RATE_HZ = 500.0
+_RIDGE = 1e-4
 
 
 def band_gain(frequencies_hz: Floats, rate_hz: float, band_hz: tuple[float, float]) -> Floats:
@@ -56,7 +57,7 @@ def filter_series(
     margin = math.ceil(reach_s * rate_hz)
 
     def filter_run(run: slice) -> None:
-        extended = extend([column[None, run] for column in columns.T], rate_hz, margin)
+        extended = extend([column[None, run] for column in columns.T], rate_hz, margin, _RIDGE)
 
         def filter_block(block: slice) -> None:
             window = extended.window(block.start - margin, block.stop + margin)[:, 0]

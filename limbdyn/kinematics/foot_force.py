@@ -48,7 +48,7 @@ def force_contacts(time: ArrayLike, force: ArrayLike) -> Floats:
 def looks_like_force(values: Floats) -> bool:
     """Whether a series rests on a floor and rises from it repeatedly, many samples at a time."""
     values = values[np.isfinite(values)]
-    if len(values) < 50 or np.ptp(values) == 0:
+    if len(values) < 50 or np.ptp(values) <= 0.05 * np.abs(values).max():
         return False
     load = _load(values)
     lengths = [run.stop - run.start for run in true_runs(load > UNLOADED)]

@@ -15,7 +15,7 @@ _CONTEXT_S = 5.0
 _MEMORY_S = 0.6
 _MAX_ORDER = 100
 # From barely any, which suits clean data, to enough to calm any fit.
-_RIDGES = (1e-15, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3, 1.0)
+_RIDGES = (1e-15, 1e-12, 1e-9, 1e-7, 1e-5, 1e-4, 1e-2, 1.0)
 
 
 @dataclass(frozen=True)
@@ -38,16 +38,19 @@ class Extended:
         return window
 
 
-def extend(groups: list[Floats], rate_hz: float, count: int) -> Extended:
-    """Predict ``count`` samples each way. The channels of a group share one predictor."""
+def extend(groups: list[Floats], rate_hz: float, count: int, least_ridge: float = 0.0) -> Extended:
+    """Predict ``count`` samples each way. The channels of a group share one predictor.
+
+    A ``least_ridge`` keeps a small error in the last samples from growing in the prediction.
+    """
     context = min(groups[0].shape[-1], round(_CONTEXT_S * rate_hz), 4000)
     ends = [g[:, :context][:, ::-1] for g in groups] + [g[:, -context:] for g in groups]
     order = max(1, min(round(_MEMORY_S * rate_hz), _MAX_ORDER, context // 3))
-    predicted = _predict(np.array(ends, dtype=float), order, count)
+    predicted = _predict(np.array(ends, dtype=float), order, count, least_ridge)
     return Extended(predicted[: len(groups), :, ::-1], groups, predicted[len(groups) :])
 
 
-def _predict(past: Floats, order: int, count: int) -> Floats:
+def _predict(past: Floats, order: int, count: int, least_ridge: float) -> Floats:
     level = past.mean(axis=-1, keepdims=True)
     past = past - level
     rows = sliding_window_view(past, order + 1, axis=-1).reshape(len(past), -1, order + 1)
@@ -58,7 +61,7 @@ def _predict(past: Floats, order: int, count: int) -> Floats:
     size = np.abs(past).max(axis=(1, 2))
     future = np.zeros((*past.shape[:2], count))
     todo = np.arange(len(past))
-    for ridge in _RIDGES:
+    for ridge in (ridge for ridge in _RIDGES if ridge >= least_ridge):
         weights = np.linalg.solve(
             gram[todo, :-1, :-1] + ridge * np.eye(order), gram[todo, :-1, -1:]
         )

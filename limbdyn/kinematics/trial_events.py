@@ -54,6 +54,9 @@ def marker_contacts(
         whole = np.isfinite(after).sum() > 0.8 * usual_length
         ground = np.nanpercentile(after, 25) if whole else usual_ground
         cut_off = peak == 0 or np.isnan(speed[peak - 1])
+        # So little of a swing cannot be told from a tremor in stance.
+        if cut_off and span[0] - ground < 0.5 * (usual_peak - ground):
+            continue
         swing = (usual_peak if cut_off else span[0]) - ground
         level = ground + landed * swing
         # A foot that slides or shakes on landing never gets that slow: take its first pause.

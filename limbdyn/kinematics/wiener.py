@@ -10,9 +10,9 @@ from limbdyn.arrays import Complexes, Floats
 
 _TINY = np.float32(1e-20)
 # The relative variance over time of a steady signal's smoothed power. More means bursts.
-_STEADY_SPREAD = np.float32(0.3)
+_STEADY_SPREAD = np.float32(0.2)
 # One frame is weaker evidence than the mean of all, so it must exceed the noise by this much more.
-_FRAME_MARGIN = np.float32(0.8)
+_FRAME_MARGIN = np.float32(1.2)
 
 
 def power(spectra: Complexes) -> Floats:

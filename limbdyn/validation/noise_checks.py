@@ -18,6 +18,8 @@ from limbdyn.validation.truth import ArmTruth
 # The net torque error allowed on the median axis, in percent, by noise in degrees.
 _NET_PERCENT = {0.01: 5.0, 0.05: 8.0}
 _SHARE_OF_PAPER = 0.5
+# Where the noise changes, each block has less evidence for its own level.
+_SHARE_IN_RISING_NOISE = 0.6
 # The error allowed in the size of a 12 Hz tremor, likewise.
 _SIZE_PERCENT = {0.0: 1.0, 0.05: 5.0}
 # The axes that shake. On the trunk's, the tremor's torque can truly be less than the noise's.
@@ -93,10 +95,10 @@ def noise_checks() -> list[Check]:
 def _rising_noise() -> list[Check]:
     (first, first_limit), (last, last_limit) = _NET_PERCENT.items()
     trial = compare_methods(6, Sensors(noise_deg=first, final_noise_deg=last), duration_s=200)
-    time = trial.truth.time
+    time, share = trial.truth.time, _SHARE_IN_RISING_NOISE
     return [
-        *_judge("rising noise, first tenth", [trial.errors(time < 20)], first_limit),
-        *_judge("rising noise, last tenth", [trial.errors(time > 180)], last_limit),
+        *_judge("rising noise, first tenth", [trial.errors(time < 20)], first_limit, share=share),
+        *_judge("rising noise, last tenth", [trial.errors(time > 180)], last_limit, share=share),
     ]
 
 
@@ -125,7 +127,11 @@ def _noise_floor() -> list[Check]:
 
 
 def _judge(
-    name: str, errors: Sequence[Floats], limit: float, drawn: Comparison | None = None
+    name: str,
+    errors: Sequence[Floats],
+    limit: float,
+    drawn: Comparison | None = None,
+    share: float = _SHARE_OF_PAPER,
 ) -> list[Check]:
     """The median axis, in the worst of the trials."""
     net, band, paper_net, paper_band = np.median(errors, axis=-1).T
@@ -141,7 +147,7 @@ def _judge(
         Check(
             f"Tremor band, {name}",
             band[j] / paper_band[j],
-            _SHARE_OF_PAPER,
+            share,
             "× paper",
             note=f"{band[j]:.3g}% against {paper_band[j]:.3g}% by the paper's method",
         ),

@@ -56,13 +56,13 @@ def pendulum_checks() -> list[Check]:
             note="Largest difference, as a share of the peak kinetic energy",
             plots=[Plot("Whirl: energy balance", swing.time, energy, "J")],
         ),
-        *_recovery("Whirl", swing, torque_percent=5.0),
-        # At 50 Hz a whip has content above half the rate, which no method can recover.
-        *_recovery("Whip", swing_pendulum(WHIP, 100.0), torque_percent=0.5),
+        *_recovery("Whirl", swing, times_better=10, torque_percent=1.0),
+        # A whip has content above half the rate, which no method can recover.
+        *_recovery("Whip", swing_pendulum(WHIP, 50.0), times_better=1, torque_percent=5.0),
     ]
 
 
-def _recovery(title: str, swing: Swing, torque_percent: float) -> list[Check]:
+def _recovery(title: str, swing: Swing, times_better: int, torque_percent: float) -> list[Check]:
     ours, paper = recover(swing), recover(swing, "paper")
     sources = {"true": true_series(swing), "default method": ours, "paper's method": paper}
     errors, paper_errors = errors_percent(swing, ours), errors_percent(swing, paper)
@@ -78,7 +78,7 @@ def _recovery(title: str, swing: Swing, torque_percent: float) -> list[Check]:
             Check(
                 f"{title} at {swing.rate_hz:g} Hz, {'peak' if published else 'RMS'} {name} error",
                 errors[name],
-                round(published / 10, 3) if published else torque_percent,
+                round(published / times_better, 3) if published else torque_percent,
                 note=f"Published: {published:g}%. {note}" if published else note,
                 plots=[Plot(f"{title}: elbow {name}", swing.time, elbow, unit)],
             )

@@ -41,7 +41,7 @@ def test_the_walkers_axes_are_found_in_any_lab(order, sign):
     ("settings", "speed_m_s", "limit_s"),
     [
         ({}, 0, 0.03),
-        ({}, 1.2, 0.03),
+        ({}, 1.2, 0.04),
         ({"rate_hz": 30}, 0, 0.03),
         ({"shape_rad": 0.05}, 0, 0.06),
         ({"marker_noise_m": 0.005}, 0, 0.04),

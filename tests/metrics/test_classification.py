@@ -42,15 +42,16 @@ def test_leave_one_out_with_its_shortcuts_equals_refitting_for_everyone():
         assert found[i, j].tolist() == expected.tolist(), (i, j)
 
 
-def test_on_random_labels_only_the_papers_score_beats_chance(monkeypatch):
+def test_on_random_labels_the_papers_score_flatters_and_the_nested_one_does_not(monkeypatch):
     monkeypatch.setattr(svm, "OUTER_FOLDS", 3)
     monkeypatch.setattr(svm, "INNER_FOLDS", 2)
     stages = [
         train_classifier(np.random.default_rng(seed).random((14, 2)), ["a", "b"] * 7).stages[0]
         for seed in range(5)
     ]
-    assert np.mean([stage.paper.accuracy for stage in stages]) > 0.6
-    assert np.mean([stage.nested.accuracy for stage in stages]) < 0.6
+    paper, nested = np.mean([[s.paper.accuracy, s.nested.accuracy] for s in stages], axis=0)
+    assert paper > nested + 0.05
+    assert nested < 0.55
 
 
 def test_scores_from_counts():

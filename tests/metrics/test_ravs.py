@@ -90,7 +90,8 @@ def test_gaps_spikes_and_filtering_are_reported():
     gapped, spiked = knee(), knee()
     gapped[400:420] = np.nan
     spiked[400:410] += 0.4
-    assert len(measure(gapped).angles["knee"].strides) == 9
+    whole, cut = (measure(angle).angles["knee"].strides for angle in (knee(), gapped))
+    assert len(cut) == len(whole) - 1
     for angle, words in ((gapped, "1 with gaps"), (spiked, "marker fault")):
         assert words in " ".join(measure(angle).warnings)
     assert "low-pass" in " ".join(measure(knee(tremor_rad=0, shape_rad=0)).warnings)
