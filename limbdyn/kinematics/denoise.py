@@ -3,7 +3,7 @@
 The noise is measured in the upper half of each short-time spectrum, where a limb has no motion.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 

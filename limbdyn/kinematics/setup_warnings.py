@@ -40,7 +40,7 @@ def check_setup(recording: Recording, calibration: Calibration, side: Side) -> l
     arm = {s: calibration.orientations(s, q[rows]) for s, q in recording.orientations.items()}
     found = excursions({s: mirrored(q) if side == "left" else q for s, q in arm.items()})
     alarm = setup_alarm(evidence, given, recording.sensors) or _incurable(found)
-    return [*filter(None, (alarm, _bent_in_pose(found, given)))]
+    return [*filter(None, [alarm or _bent_in_pose(found, given)])]
 
 
 def _incurable(found: Mapping[Limit, Floats]) -> str | None:

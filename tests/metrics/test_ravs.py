@@ -89,7 +89,7 @@ def test_stance_tremor_shows_in_stance_whichever_sign_flexion_has():
 def test_gaps_spikes_and_filtering_are_reported():
     gapped, spiked = knee(), knee()
     gapped[400:420] = np.nan
-    spiked[400:410] += 0.4
+    spiked[400:403] += 0.4
     whole, cut = (measure(angle).angles["knee"].strides for angle in (knee(), gapped))
     assert len(cut) == len(whole) - 1
     for angle, words in ((gapped, "1 with gaps"), (spiked, "marker fault")):
