@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from limbdyn.arrays import Bools, Floats, Ints, true_runs
+from limbdyn.arrays import Bools, Complexes, Floats, Ints, true_runs
 from limbdyn.errors import InputError
 from limbdyn.kinematics.filters import PAPER_BAND_HZ, band_gain
 
@@ -52,32 +52,46 @@ class Correlation:
         return sign * _median(np.abs(self.coefficient))
 
     @cached_property
+    def _mean_turn(self) -> Complexes:
+        """The leads' mean as points on a circle of half a cycle. Its size is their steadiness.
+
+        A lead near a quarter cycle is read now as early, now as late with the other sign.
+        """
+        turns = np.exp(2j * np.pi * np.nan_to_num(self.lead_ms) / self._half_ms)
+        known = np.isfinite(self.coefficient).sum(axis=0)
+        return (turns * (np.abs(self.coefficient) >= THRESHOLD)).sum(axis=0) / np.maximum(known, 1)
+
+    @property
+    def _half_ms(self) -> float:
+        return 500 / self.frequency_hz
+
+    @cached_property
     def typical_lead_ms(self) -> Floats:
         """The median over well-correlated epochs; NaN for a pair that is typically under 0.75."""
-        good = np.abs(self.coefficient) >= THRESHOLD
-        # A lead near a quarter cycle is read now as early, now as late with the other sign.
-        half_ms = 500 / self.frequency_hz
-        turns = np.where(good, np.exp(2j * np.pi * np.nan_to_num(self.lead_ms) / half_ms), 0)
-        centre = np.angle(turns.sum(axis=0)) / (2 * np.pi) * half_ms
-        leads = self.lead_ms - half_ms * np.rint((self.lead_ms - centre) / half_ms)
-        typical = _median(np.where(good, leads, np.nan))
+        centre = np.angle(self._mean_turn) / (2 * np.pi) * self._half_ms
+        leads = self.lead_ms - self._half_ms * np.rint((self.lead_ms - centre) / self._half_ms)
+        typical = _median(np.where(np.abs(self.coefficient) >= THRESHOLD, leads, np.nan))
         return np.where(np.abs(self.typical_coefficient) >= THRESHOLD, typical, np.nan)
 
     def lead_order(self, among: Bools | None = None) -> list[tuple[int, float]]:
         """Axes from first to last, each with its delay in ms behind the first.
 
-        All are timed against one axis, the one that correlates best with the rest, because leads
-        that are each known only to half a cycle cannot be chained.
+        These are the most axes whose leads over one of them are steady from epoch to epoch. Of the
+        orders that differ by half cycles, it is the one that spans the least time.
         """
-        linked = np.isfinite(self.typical_lead_ms)
+        linked = np.isfinite(self.typical_lead_ms) & (np.abs(self._mean_turn) >= THRESHOLD)
         if among is not None:
             linked &= np.outer(among, among)
-        hub = np.where(linked, np.abs(self.typical_coefficient), 0).sum(axis=0).argmax()
-        members = np.flatnonzero(linked[:, hub])
+        weights = np.abs(self._mean_turn) * linked
+        members = np.flatnonzero(linked[:, weights.sum(axis=0).argmax()])
         if len(members) < 2:
             return []
-        delays = self.typical_lead_ms[members, hub]
-        return [(int(members[i]), float(delays[i] - delays.min())) for i in np.argsort(delays)]
+        turns = weights * np.exp(2j * np.pi * np.nan_to_num(self.typical_lead_ms) / self._half_ms)
+        # The leading eigenvector holds the phases that fit all the pairs best.
+        phases = np.angle(np.linalg.eigh(turns[np.ix_(members, members)]).eigenvectors[:, -1])
+        behind = (phases - phases[:, None]) % (2 * np.pi) / (2 * np.pi) * self._half_ms
+        delays = behind[behind.max(axis=1).argmin()]
+        return [(int(members[i]), float(delays[i])) for i in np.argsort(delays)]
 
 
 def cross_correlate(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from limbdyn.arrays import Bools, Floats
@@ -16,7 +17,8 @@ from limbdyn.metrics.tremor_detection import SEARCH_HZ, Peaks, find_tremor, foll
 from limbdyn.metrics.tremor_result import Tremor, TremorMetrics, TremorWindows, no_windows, unjudged
 
 MIN_RATE_HZ, MAX_RATE_HZ = 10.0, 100_000.0
-# A half second is in tremor when it has a quarter of its window's amplitude.
+# A half second is in tremor when it has a quarter of the amplitude of the strongest window that
+# it lies in or beside.
 _ACTIVE_POWER = 1 / 16
 
 
@@ -101,7 +103,8 @@ def _measure(
     squares = np.einsum("a...,a...->...", wave, wave).reshape(len(found), BLOCKS, -1)
     power = np.einsum("ijk->ij", squares).astype(float) / squares.shape[2]
     eligible = found[:, None] & spectra.measurable
-    active = eligible & (power >= _ACTIVE_POWER * peaks.power[:, None])
+    nearby = sliding_window_view(np.pad(peaks.power * found, 1), 3).max(axis=1)
+    active = eligible & (power >= _ACTIVE_POWER * nearby[:, None])
     tremor = active.any(axis=1)
     if not tremor.any():
         return TremorMetrics(time_in_tremor_percent=0.0), blank

@@ -79,7 +79,7 @@ def _coupling(tremor: ArmTremor, correlation: Correlation, side: Side) -> list[B
     ]
     if tremor.lead_order:
         rows = [[label(axis, side), round(delay, 1)] for axis, delay in tremor.lead_order.items()]
-        caption = "The order of the axes whose tremor is above the noise and well correlated."
+        caption = "The order of the axes whose tremor is above the noise, with steady leads."
         blocks.append(Table(["Axis", "Behind the first, ms"], rows, caption))
     return blocks
 

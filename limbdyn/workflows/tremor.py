@@ -170,11 +170,21 @@ def _analyse(
         names = [name for name, each in measured.items() if note in each.notes]
         who = f"{len(names)} signals" if len(names) > 3 else ", ".join(names)
         warnings.append(f"{who}: {note}")
-    warnings += slow_rate_warning(main.rate_hz)
+    warnings += [*slow_rate_warning(main.rate_hz), *_broken_tremor(measured[main.name].tremor)]
     units = {signal.name: signal.unit or settings.unit or "" for signal in signals}
     return TremorAnalysis(
         path, settings, measured, units, main.name, tuple(dict.fromkeys(warnings))
     )
+
+
+def _broken_tremor(tremor: Tremor) -> list[str]:
+    whole = tremor.whole
+    if not (whole.time_in_tremor_percent < 50 and np.isfinite(whole.stability_index_hz)):
+        return []
+    return [
+        "The tremor comes and goes. Weak or broken tremor raises the stability index, so do not "
+        "compare it with published values, which are for steady tremor."
+    ]
 
 
 def _main(signals: Sequence[Signal], measured: Mapping[str, SignalTremor]) -> Signal:
