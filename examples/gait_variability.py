@@ -5,11 +5,15 @@ For a lab's own trial, pass its path to analyse_ravs and analyse_treadmill.
 
 import numpy as np
 
-from limbdyn.kinematics.gait_trial import GaitTrial
-from limbdyn.metrics.rhythm import gait_rhythm
-from limbdyn.validation.gait_synth import GaitSettings, synthesise_gait
-from limbdyn.workflows.ravs import analyse_ravs
-from limbdyn.workflows.treadmill import analyse_treadmill, save_treadmill
+from limbdyn import (
+    GaitSettings,
+    GaitTrial,
+    analyse_ravs,
+    analyse_treadmill,
+    gait_rhythm,
+    save_treadmill,
+    synthesise_gait,
+)
 
 walk = synthesise_gait(GaitSettings(strides=128, cv_percent=4, alpha=0.8, tremor_rad=np.radians(1)))
 trial = GaitTrial(walk.settings.rate_hz, markers_m=walk.markers_m, angles_rad=walk.angles_rad)

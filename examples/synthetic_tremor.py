@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from limbdyn.models.arm import arm_model
-from limbdyn.validation.scoring import estimate_trial, score_torques
-from limbdyn.validation.synthetic_arm import Sensors, Tremor, synthesise_arm
-from limbdyn.workflows.synthetic_arm import save_synthetic_arm
+from limbdyn import (
+    Sensors,
+    Tremor,
+    arm_model,
+    estimate_trial,
+    save_synthetic_arm,
+    score_torques,
+    synthesise_arm,
+)
 
 trial = synthesise_arm(
     arm_model(1.68, 61, "left"),

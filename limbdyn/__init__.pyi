@@ -31,6 +31,7 @@ from .metrics.correlation import cross_correlate as cross_correlate
 from .metrics.cycle_variability import signal_variability as signal_variability
 from .metrics.dfa import dfa as dfa
 from .metrics.entrainment import cue_entrainment as cue_entrainment
+from .metrics.power import joint_power as joint_power
 from .metrics.ravs import ravs as ravs
 from .metrics.rhythm import gait_rhythm as gait_rhythm
 from .metrics.statistics import compare_groups as compare_groups
@@ -39,6 +40,9 @@ from .models.arm import ArmModel as ArmModel
 from .models.arm import arm_model as arm_model
 from .models.axes import AXES as AXES
 from .models.axes import SEGMENTS as SEGMENTS
+from .models.hardware import Hardware as Hardware
+from .models.hardware import Mount as Mount
+from .models.hardware import Part as Part
 from .models.impedance import passive_impedance as passive_impedance
 from .models.urdf import urdf as urdf
 from .validation.gait_synth import GaitSettings as GaitSettings

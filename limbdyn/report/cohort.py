@@ -153,5 +153,8 @@ def _settings(manifest: Manifest, options: Sequence[str]) -> list[str | Table]:
     labels = ", ".join(column for column in manifest.columns if column not in roles)
     return [
         f"Options for all rows: {shlex.join(options) or 'none'}.",
-        Table(("Manifest column", "Use"), [*rows, *[(labels, "labels only")] * bool(labels)]),
+        Table(
+            ("Manifest column", "Use"),
+            [*rows, *[(labels, "conditions and other labels")] * bool(labels)],
+        ),
     ]
