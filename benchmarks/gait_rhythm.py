@@ -71,9 +71,7 @@ def tug_errors(folder):
         errors.append(np.subtract([*(start for start, _ in phases), phases[-1][1]], labelled))
     for name, late in zip(BOUNDARIES, np.transpose(errors), strict=True):
         size = np.abs(late)
-        print(
-            f"{name}: mean {late.mean():+.2f} s, mean size {size.mean():.2f}, worst {size.max():.2f}"
-        )
+        print(f"{name}: mean {late.mean():+.2f} s, size {size.mean():.2f}, worst {size.max():.2f}")
 
 
 def shanks(folder):

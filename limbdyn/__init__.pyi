@@ -21,6 +21,7 @@ from .io.recordings import read_recording as read_recording
 from .io.setup import Setup as Setup
 from .io.setup import make_setup as make_setup
 from .io.setup import read_setup as read_setup
+from .io.trial_signals import TrialOptions as TrialOptions
 from .io.trials import read_trial as read_trial
 from .kinematics.calibration import calibrate as calibrate
 from .kinematics.calibration import refine_elbow as refine_elbow
@@ -33,8 +34,10 @@ from .metrics.dfa import dfa as dfa
 from .metrics.entrainment import cue_entrainment as cue_entrainment
 from .metrics.power import joint_power as joint_power
 from .metrics.ravs import ravs as ravs
+from .metrics.ravs_trial import RavsSettings as RavsSettings
 from .metrics.rhythm import gait_rhythm as gait_rhythm
 from .metrics.statistics import compare_groups as compare_groups
+from .metrics.treadmill import TreadmillSettings as TreadmillSettings
 from .metrics.tremor import measure_tremor as measure_tremor
 from .models.arm import ArmModel as ArmModel
 from .models.arm import arm_model as arm_model
@@ -56,8 +59,10 @@ from .validation.synthetic_arm import Sensors as Sensors
 from .validation.synthetic_arm import Task as Task
 from .validation.synthetic_arm import Tremor as Tremor
 from .validation.synthetic_arm import synthesise_arm as synthesise_arm
+from .workflows.classify import ClassifySettings as ClassifySettings
 from .workflows.classify import save_training as save_training
 from .workflows.classify import train_from_table as train_from_table
+from .workflows.cyclogram import CyclogramSettings as CyclogramSettings
 from .workflows.cyclogram import analyse_cyclogram as analyse_cyclogram
 from .workflows.cyclogram import cyclogram_study as cyclogram_study
 from .workflows.cyclogram import save_cyclogram as save_cyclogram
@@ -71,6 +76,7 @@ from .workflows.ravs import analyse_ravs as analyse_ravs
 from .workflows.ravs import save_ravs as save_ravs
 from .workflows.ravs_group import analyse_ravs_study as analyse_ravs_study
 from .workflows.ravs_group import save_ravs_study as save_ravs_study
+from .workflows.rhythm import RhythmSettings as RhythmSettings
 from .workflows.rhythm import analyse_rhythm as analyse_rhythm
 from .workflows.rhythm import rhythm_study as rhythm_study
 from .workflows.rhythm import save_rhythm as save_rhythm
@@ -87,6 +93,7 @@ from .workflows.torques import describe_torques as describe_torques
 from .workflows.torques import save_torques as save_torques
 from .workflows.treadmill import analyse_treadmill as analyse_treadmill
 from .workflows.treadmill import save_treadmill as save_treadmill
+from .workflows.tremor import TremorSettings as TremorSettings
 from .workflows.tremor import analyse_samples as analyse_samples
 from .workflows.tremor import analyse_tremor as analyse_tremor
 from .workflows.tremor import save_tremor as save_tremor

@@ -21,11 +21,13 @@ def classifier_json(classifier: Classifier) -> str:
 
 
 def save_classifier(classifier: Classifier, path: PathLike) -> None:
+    """Write a trained classifier as JSON."""
     with atomic_file(path) as partial:
         partial.write_text(classifier_json(classifier), encoding="utf-8")
 
 
 def load_classifier(path: PathLike) -> Classifier:
+    """Read a ``classifier.json``. It holds only numbers and names, so no code is run."""
     text = read_text(path)
     try:
         document = json.loads(text)

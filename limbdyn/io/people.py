@@ -21,6 +21,7 @@ _ALIASES = {"cv_percent": ("cv", "stride cv"), "alpha": ("dfa alpha", "dfa", "α
 _HOEHN_YAHR = re.compile(r"m?(hy|handy)(stage|score)?|.*hoehn.*")
 _LABELS = ("label", "class", "severity", *CONDITION)
 _MOST_CLASSES = 6
+_SUMMARIES = ("total", "sum", "mean", "average", "median", "stdev")
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,11 @@ def read_features(table: Table, names: Sequence[str]) -> Floats:
             f"{table.path} has no column {shown(names[found.index(None)])}. Rename it, or list "
             f"the features' columns with --features. {table.listing()}"
         )
+    for row, subject in enumerate(table.text(table.find(*SUBJECT) or table.columns[0])):
+        if key(subject) in _SUMMARIES:
+            raise InputError(
+                f"{table.path}, line {table.line(row)}: {shown(subject)} is no person. Remove it."
+            )
     return table.matrix([name for name in found if name])
 
 

@@ -151,10 +151,8 @@ def _settings(manifest: Manifest, options: Sequence[str]) -> list[str | Table]:
     roles |= {column: f"sets {flag}" for column, flag in manifest.options.items()}
     rows = [(column, role) for column, role in roles.items() if column is not None]
     labels = ", ".join(column for column in manifest.columns if column not in roles)
+    rows += [(labels, "conditions and other labels")] * bool(labels)
     return [
         f"Options for all rows: {shlex.join(options) or 'none'}.",
-        Table(
-            ("Manifest column", "Use"),
-            [*rows, *[(labels, "conditions and other labels")] * bool(labels)],
-        ),
+        Table(("Manifest column", "Use"), rows),
     ]

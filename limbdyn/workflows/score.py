@@ -61,6 +61,7 @@ def score_estimates(
 
 
 def save_score(score: Score, out: PathLike, report: bool = True) -> None:
+    """Write the tables, ``summary.json`` and the report into a folder."""
     signals = {"series": score.series_summary, "events": score.event_summary}
     with results_folder(out, score.inputs) as folder:
         for name in ("recordings", "series", "events"):

@@ -70,3 +70,11 @@ def test_bad_tables_exit_2(cli, people, change, options, message):
     people.with_columns(**change).write_csv("people.csv")
     run = cli("gait", "classify", "people.csv", *options, "--out", "o")
     assert run.status == 2 and message in run.err
+
+
+def test_a_spreadsheets_mean_row_is_no_person(cli, tmp_path):
+    rows = [f"s{i},{2 + i},0.{i},{'ab'[i % 2]}" for i in range(10)]
+    lines = ["subject,cv_percent,alpha,label", *rows, "Mean,6.5,0.45,"]
+    (tmp_path / "people.csv").write_text("\n".join(lines))
+    run = cli("gait", "classify", "people.csv", "--unlabelled", "a")
+    assert run.status == 2 and "line 12" in run.err
