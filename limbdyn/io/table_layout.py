@@ -175,12 +175,25 @@ def _find_header(rows: list[Row], numeric: frozenset[int]) -> tuple[int | None, 
     if not above:
         return None, next(i for i, row in enumerate(rows) if i == first or _is_value(row[0]))
     at = above[-1]
+    # A first row of data may have a word where the later ones have numbers.
+    while at - 1 in above and _has_labels_like(rows[at], rows[first:], numeric):
+        at -= 1
     units = sum(is_unit(c) or is_missing(c) for c in rows[at] if c) >= 0.8 * _filled(rows[at])
     if units and at - 1 in above and _filled(rows[at - 1]) >= _filled(rows[at]):
         return at - 1, at + 1
     # A units row that is mostly blank, as under quaternions, did not count as names.
     below = rows[at + 1] if at + 1 < first else ["0"]
     return at, at + 1 + all(is_missing(c) or (is_unit(c) and c != "1") for c in below)
+
+
+def _has_labels_like(row: Row, body: list[Row], numeric: frozenset[int]) -> bool:
+    """Whether a text cell differs only in its digits from one below it, as p01 does from p02."""
+
+    def labels(cells: Row) -> set[tuple[int, str]]:
+        texts = ((i, cell) for i, cell in enumerate(cells) if i not in numeric)
+        return {(i, re.sub(r"\d+", "0", cell)) for i, cell in texts if not _is_value(cell or "0")}
+
+    return any(labels(row) & labels(other) for other in body)
 
 
 def _is_split_at_decimals(names: Row, body: list[Row]) -> bool:

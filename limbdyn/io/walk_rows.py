@@ -1,5 +1,6 @@
 """Which rows of a table are one walk, and which walks make up a study."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,6 +35,8 @@ class Walk:
 
 def column_index(table: Table, column: str | int) -> int:
     """A column given by name, or by its number counted from 1."""
+    if isinstance(column, str) and not table.find(column):
+        column = re.sub(r"^(\d+)\.0+$", r"\1", column)
     if isinstance(column, str) and (table.find(column) or not column.strip().isdecimal()):
         return table.index(table.find(column, any_unit=True) or column)
     return table.index(int(column) - 1)

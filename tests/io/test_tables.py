@@ -103,3 +103,12 @@ def test_entities_in_a_workbook_are_not_expanded(workbook, tmp_path):
             new.writestr(name, content)
     with pytest.raises(InputError, match="not a readable"):
         read_table(tmp_path / "b.xlsx")
+
+
+@pytest.mark.parametrize("first", ["p01,a.toml,2a", "p01,a.toml,unknown", "p02,c.csv,#DIV/0!"])
+def test_a_word_in_the_first_row_does_not_make_it_the_header(tmp_path, first):
+    lines = ["My study", "subject,file,sensor.hand", first, "p02,b.csv,23", "p03,c.csv,28"]
+    (tmp_path / "manifest.csv").write_text("\n".join(lines))
+    table = read_table(tmp_path / "manifest.csv")
+    assert table.columns == ("subject", "file", "sensor.hand")
+    assert len(table) == 3
