@@ -3,9 +3,11 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from limbdyn.arrays import Floats
 
@@ -31,15 +33,22 @@ def split(span: slice, size: int = BLOCK) -> list[slice]:
     return [slice(edges[index], edges[index + 1]) for index in range(count)]
 
 
-def in_threads(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    threads = min(thread_count(), len(items))
+def in_threads(work: Callable[[T], R], items: Sequence[T], most: int | None = None) -> list[R]:
+    threads = min(thread_count(), most or len(items), len(items))
     if threads < 2:
         return [work(item) for item in items]
     pool = ThreadPoolExecutor(threads)
     try:
-        return list(pool.map(work, items))
+        # BLAS's own threads would spin on the cores that ours need.
+        with _libraries().limit(limits=1, user_api="blas"):
+            return list(pool.map(work, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def new_series(valid: np.ndarray, *shape: int) -> Floats:

@@ -1,27 +1,32 @@
 """The tables of a torque estimate. Their columns are listed in docs/torques.md."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from limbdyn.arrays import Floats
+from limbdyn.blocks import in_threads
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.io.opensim_writer import write_storage
 from limbdyn.io.output import ResultsFolder
 from limbdyn.kinematics.anatomical import anatomical_angles
 from limbdyn.models.axes import AXES, SEGMENTS
-from limbdyn.progress import track
+from limbdyn.progress import step
 
 _MOMENT_COLUMNS = [f"{segment}_{axis}" for segment in SEGMENTS for axis in "xyz"]
-_SERIES_TABLES = 8
 
 
 def write_torque_tables(folder: ResultsFolder, result: TorqueResult) -> None:
-    time = np.round(result.time, 9)
-    for name, columns in track(_series(result), "Writing tables", _SERIES_TABLES):
-        folder.table(name, {"time": time, **columns})
+    time, tables = np.round(result.time, 9), _tables(result)
+
+    def write(name: str) -> None:
+        folder.table(name, {"time": time, **tables[name]()})
+
+    # One table waits for the disk while another is formatted. More would only take memory.
+    with step("Writing tables"):
+        in_threads(write, list(tables), most=2)
 
 
 def write_opensim(folder: ResultsFolder, result: TorqueResult) -> None:
@@ -34,19 +39,41 @@ def write_opensim(folder: ResultsFolder, result: TorqueResult) -> None:
 
 
 def _named(names: Any, series: Floats) -> dict[str, Floats]:
-    return dict(zip(names, series.T, strict=True))
+    return dict(zip(names, _short(series).T, strict=True))
 
 
-def _series(result: TorqueResult) -> Iterator[tuple[str, Mapping[str, Any]]]:
-    """One table at a time, so that a long recording's are never all in memory."""
-    yield "angles.csv", _named(AXES, np.degrees(result.angles))
-    yield "torques.csv", _named(AXES, result.torques)
-    yield "tremor_torques.csv", _named(AXES, result.tremor_torques)
-    yield "gravity_torques.csv", _named(AXES, result.gravity_torques)
-    yield "motion_torques.csv", _named(AXES, result.motion_torques)
-    yield "moments.csv", _named(_MOMENT_COLUMNS, result.moments.reshape(-1, len(AXES)))
-    anatomical = anatomical_angles(result.angles, result.model.side)
-    yield "anatomical_angles.csv", {name: np.degrees(angle) for name, angle in anatomical.items()}
+def _short(series: Floats) -> Floats:
+    """A long recording's columns to a millionth of their peaks, which is far quicker to write."""
+    if series.dtype != np.float32:
+        return series
+    peaks = np.maximum(np.fmax.reduce(series), -np.fmin.reduce(series))
+    # Powers of ten up to the tenth are exact in single precision.
+    scale = (10 ** np.ceil(6 - np.log10(np.clip(peaks, 1e-4, 1e6)))).astype(np.float32)
+    rounded = series * scale
+    return np.divide(np.rint(rounded, out=rounded), scale, out=rounded)
+
+
+def _tables(result: TorqueResult) -> dict[str, Callable[[], Mapping[str, Any]]]:
+    """Each is made when it is written, so that a long recording's are never all in memory."""
+    moments = result.moments.reshape(-1, len(AXES))
+    return {
+        "angles.csv": lambda: _named(AXES, np.degrees(result.angles)),
+        "torques.csv": lambda: _named(AXES, result.torques),
+        "tremor_torques.csv": lambda: _named(AXES, result.tremor_torques),
+        "gravity_torques.csv": lambda: _named(AXES, result.gravity_torques),
+        "motion_torques.csv": lambda: _named(AXES, result.motion_torques),
+        "moments.csv": lambda: _named(_MOMENT_COLUMNS, moments),
+        "anatomical_angles.csv": lambda: _anatomical(result),
+        "flags.csv": lambda: _flags(result),
+    }
+
+
+def _anatomical(result: TorqueResult) -> dict[str, Floats]:
+    angles = anatomical_angles(result.angles, result.model.side)
+    return _named(angles, np.degrees(list(angles.values())).T)
+
+
+def _flags(result: TorqueResult) -> dict[str, Any]:
     flags = {
         "shoulder_ill_defined": result.ill_defined,
         "bridged": result.bridged,
@@ -55,7 +82,4 @@ def _series(result: TorqueResult) -> Iterator[tuple[str, Mapping[str, Any]]]:
     locked = pl.repeat(
         " ".join(result.locked) or None, len(result.valid), dtype=pl.String, eager=True
     )
-    yield (
-        "flags.csv",
-        {name: flag.astype(np.int8) for name, flag in flags.items()} | {"locked": locked},
-    )
+    return {name: flag.astype(np.int8) for name, flag in flags.items()} | {"locked": locked}

@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from scipy import signal
 
+from limbdyn import describe_torques, estimate_torques, save_torques
 from limbdyn.models.axes import AXES, SEGMENTS
 from tests.motions import percent, sines
 
@@ -93,3 +94,12 @@ def test_real_walking_loads_the_shoulder_as_its_accelerometers_say(cli, data, si
     assert 3 < np.linalg.norm(slow, axis=1).max() < 8
     assert run.summary["base"] == "measured"
     assert set(run.summary["acceleration_fit"]) == set(SEGMENTS)
+
+
+def test_a_long_recordings_tables_keep_a_millionth_of_each_peak(tmp_path, monkeypatch):
+    monkeypatch.setattr("limbdyn.blocks.SINGLE_PRECISION_FROM", 100)
+    trial = sines()
+    result = estimate_torques(trial.recording(), trial.model)
+    save_torques(describe_torques(result), tmp_path, report=False)
+    written = np.loadtxt(tmp_path / "torques.csv", delimiter=",", skiprows=1)[:, 1:]
+    assert (np.abs(written - result.torques) < 1e-6 * np.abs(written).max(axis=0)).all()
