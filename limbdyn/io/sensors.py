@@ -40,15 +40,6 @@ def read_sensors(
     return file.load(range(len(file.names)))
 
 
-def vendor_format(path: PathLike) -> str | None:
-    """The name of the vendor's or standard format that a file has; None for any other table."""
-    try:
-        found = open_sensors(path, Setup()).format
-    except UnknownFormatError:
-        return None
-    return None if found in (labelled.PLAIN, labelled.LABELLED) else found
-
-
 def open_sensors(path: PathLike, setup: Setup) -> SensorFile:
     """Recognise a file by its first lines, and name its sensors without reading them."""
     path = Path(path)
