@@ -143,12 +143,15 @@ def _lasting(core: Floats, below: Floats, above: Floats) -> Bools:
     weight = 1 / np.einsum("ij->i", core + above)[:, None]
     sums = [np.pad(x, ((4, 4), (0, 0))) for x in (core * weight, below * weight, above * weight)]
     sums.append(np.pad(np.ones_like(weight), ((4, 4), (0, 0))))
-    passed = np.zeros(core.shape, dtype=bool)
+    passed, strongest = np.zeros(core.shape, dtype=bool), np.pad(core, ((4, 4), (0, 0)))
     for step in (1, 3):
+        parts = strongest[: -2 * step], strongest[step:-step], strongest[2 * step :]
+        strongest = np.maximum(np.maximum(*parts[:2]), parts[2])
         sums = [x[: -2 * step] + x[step:-step] + x[2 * step :] for x in sums]
         peak, low, high, count = (x[(len(x) - len(core)) // 2 :][: len(core)] for x in sums)
         passed |= peak >= _needed(count) * np.maximum(low, high)
-    return passed
+    # A chance peak must not borrow the evidence of a strong burst beside it.
+    return passed & (100 * core >= strongest)
 
 
 def _fundamental(strength: Floats, candidates: Ints) -> Ints:

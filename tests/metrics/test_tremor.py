@@ -51,13 +51,13 @@ def test_the_stability_index_of_a_known_modulation():
         assert index == pytest.approx(2**0.5 * peak, rel=0.1)
 
 
-def test_a_burst_is_timed():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_burst_is_timed(seed):
     time = clock(100, 60)
-    noise = np.random.default_rng(0).normal(0, 0.05, len(time))
+    noise = np.random.default_rng(seed).normal(0, 0.05, len(time))
     tremor = measure_tremor(sine(time, 5) * ((time > 20) & (time < 35)) + noise, 100)
-    # A chance peak of the noise may add one window of 2 s.
-    assert tremor.whole.time_in_tremor_percent == pytest.approx(25, abs=4)
-    assert tremor.whole.amplitude_rms_in_tremor == pytest.approx(0.5**0.5, rel=0.08)
+    assert tremor.whole.time_in_tremor_percent == pytest.approx(25, abs=2)
+    assert tremor.whole.amplitude_rms_in_tremor == pytest.approx(0.5**0.5, rel=0.04)
     assert tremor.whole.amplitude_rms == pytest.approx(0.125**0.5, rel=0.04)
     assert np.abs(tremor.windows.time_s[tremor.windows.tremor] - 27.5).max() < 9
 
