@@ -25,8 +25,9 @@ GROUPS: dict[str, tuple[CheckGroup, str, str]] = {
         "Equations derived by sympy, without Pinocchio, and integrated under constant joint "
         "torques. In the whirl the arm circles while the forearm flutters; in the whip it falls "
         "and the forearm cracks through straight. A peak error is the largest at any sample more "
-        "than 0.2 s from an end, as a share of the peak value. Its limit is a tenth of the figure "
-        "published by Ketteringham et al. 2014.",
+        "than 0.2 s from an end, as a share of the peak value. The whirl's limit is a tenth of the "
+        "figure published by Ketteringham et al. 2014. The whip's is that figure, since it has "
+        "content above half the rate.",
     ),
     "clean": (
         clean_checks,
