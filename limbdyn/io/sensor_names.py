@@ -168,7 +168,7 @@ def _match(sources: Sequence[Source], segment: str, wanted: str) -> Source:
         if found:
             raise InputError(
                 f"--sensor {segment}={wanted} fits {_listing(found)}. Give more of the name, or "
-                "only one trial's files."
+                "only one trial's files. --calibration-file takes one file each time it is given."
             )
     raise InputError(f"--sensor {segment}={wanted} fits no sensor. There are {_listing(sources)}.")
 

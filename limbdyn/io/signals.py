@@ -1,7 +1,7 @@
 """The signals in one file, each a vector of like axes in which tremor can be sought."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +47,7 @@ def read_signals(
     """A table's signals keep their units; a vendor's come in °/s, m/s² and degrees."""
     if not columns and time_column is None and time_unit is None and _holds_sensors(path, rate_hz):
         sensors = read_sensors(path, rate_hz)
+        sensors = [replace(s, warnings=(*s.warnings, *_unread(s, path))) for s in sensors]
         return [signal for sensor in sensors for signal in _of_sensor(sensor, len(sensors) > 1)]
     table, notes = read_table(path), list[str]()
     if len(table) < 2:
@@ -88,6 +89,19 @@ def _holds_sensors(path: Path, rate_hz: float | None) -> bool:
         return True
     table = read_table(path, head_only=True)
     return any(sensor.quaternion for sensor in labelled.labelled_sensors(table, table.columns))
+
+
+def _unread(sensor: Sensor, path: Path) -> list[str]:
+    """Beside orientations, the sensor reader leaves out a gyroscope of unknown unit."""
+    named = sensor.format in (labelled.PLAIN, labelled.LABELLED)
+    if not named or sensor.angular_velocity is not None:
+        return []
+    table = read_table(path, head_only=True)
+    held = labelled.labelled_sensors(table, table.columns)
+    return [
+        f"{path.name}: gyroscope columns with no unit were left out. Add (rad/s) or (deg/s) to "
+        "their names, or choose them with --column."
+    ] * any(columns.gyroscope and columns.name == sensor.name for columns in held)
 
 
 def _of_sensor(sensor: Sensor, named: bool) -> Iterator[Signal]:

@@ -82,7 +82,9 @@ def _write_plain(folder: ResultsFolder, trial: SyntheticArm, prefix: str) -> lis
             ("g", "xyz", signals.angular_velocities),
         ):
             kept = np.where(signals.received[:, None], values, np.nan)
-            columns |= dict(zip((f"{segment}_{kind}{x}" for x in letters), kept.T, strict=True))
+            # The plain recording fixes no unit for a gyroscope.
+            names = (f"{segment}_{kind}{x}{' (rad/s)' * (kind == 'g')}" for x in letters)
+            columns |= dict(zip(names, kept.T, strict=True))
     _write_numbers(folder.path(f"{prefix}recording.csv"), columns, decimals=9)
     return ["recording.csv"]
 

@@ -232,6 +232,9 @@ def read_table(path: PathLike, *, head_only: bool = False) -> Table:
         sheet, notes = workbook_text(path)
         return Table(path, find_layout(sheet, str(path), "\t"), sheet, notes)
     head, small = read_head(path), len(raw) < HEAD_BYTES
+    if path.suffix.lower() == ".toml" or head.lstrip().startswith("<?xml"):
+        kind = "a setup file" if path.suffix.lower() == ".toml" else "XML"
+        raise InputError(f"{path} is {kind}, and this command reads a table. Give the data as CSV.")
     layout = find_layout(head, str(path))
     encoding = encoding_of(raw, whole=small)
     notes = ()

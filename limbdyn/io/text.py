@@ -109,7 +109,8 @@ def decode(raw: bytes, path: PathLike, *, whole: bool = True) -> str:
     # A logger that lost power pads its file with zeros; DOS ends one with Ctrl-Z.
     text = text.lstrip("\ufeff").removeprefix("ï»¿").rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError(f"{path} is not text: it holds zero bytes. Export the data as CSV.")
+        c3d = " C3D files are for 'limbdyn gait'." * (raw[1:2] == b"P" and raw[0] < 9)
+        raise InputError(f"{path} is not text but a binary file. Export the data as CSV.{c3d}")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text

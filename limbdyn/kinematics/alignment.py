@@ -154,9 +154,11 @@ def _gap_warnings(recording: Recording, max_gap_s: float) -> list[str]:
     rate, start = recording.rate_hz, recording.start_s
     spans = [f"{start + gap.start / rate:.2f} to {start + gap.stop / rate:.2f} s" for gap in gaps]
     share = 100 * (1 - recording.valid.mean())
+    clock = f", on a clock that starts at {start:.2f} s" * (abs(start) >= 0.01)
     return [
         f"{len(gaps)} gap{'s' * (len(gaps) > 1)} ({share:.2g}% of the recording) left empty: "
-        f"{_some(spans)}. Only gaps of up to {max_gap_s:g} s between good samples are bridged."
+        f"{_some(spans)}{clock}. Only gaps of up to {max_gap_s:g} s between good samples are "
+        "bridged."
     ] * bool(gaps)
 
 

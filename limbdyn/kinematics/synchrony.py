@@ -62,6 +62,7 @@ def _check_rate(sensor: Sensor) -> None:
     if not MIN_RATE_HZ <= sensor.rate_hz <= MAX_RATE_HZ:
         raise InputError(
             f"{sensor.path or sensor.name}: a rate of {sensor.rate_hz:.6g} Hz is outside the "
-            f"limits of {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz. If time is not in seconds, give "
-            "--rate, or name the unit in the header, as in 'time (ms)'."
+            f"limits of {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz. Check the unit of time: name it in "
+            "the header, as in 'time (ms)', or as time_unit in a column map. For a counter, give "
+            "--rate."
         )

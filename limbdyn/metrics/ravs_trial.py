@@ -107,6 +107,7 @@ def trial_ravs(trial: GaitTrial, settings: RavsSettings | None = None) -> TrialR
     measured, warnings, failures = {}, list(trial.warnings), []
     for key, (label, raw) in chosen.items():
         angle = fill_short_gaps(raw, trial.rate_hz, LONGEST_FILLED_S)
+        _check_range(trial, label, angle)
         side = split_side(key)[0] or settings.side
         strides = _strides(trial, side, label, angle, settings)
         if not len(strides):
@@ -121,6 +122,15 @@ def trial_ravs(trial: GaitTrial, settings: RavsSettings | None = None) -> TrialR
         raise InputError(f"{trial.name}: {' '.join(failures)}{hint}")
     warnings += _trial_doubts(trial, measured)
     return TrialRavs(trial.name, trial.rate_hz, measured, (*warnings, *failures))
+
+
+def _check_range(trial: GaitTrial, label: str, angle: Floats) -> None:
+    seen = angle[np.isfinite(angle)]
+    if len(seen) and (size := np.degrees(np.ptp(np.percentile(seen, [2, 98])))) > 360:
+        raise InputError(
+            f"{trial.name}: {label} moves through {size:,.0f}°, which no joint does. If it is in "
+            "degrees, give --angle-unit deg."
+        )
 
 
 def _no_cycle(label: str, angle: Floats, strides: Strides) -> str:

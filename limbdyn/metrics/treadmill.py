@@ -18,6 +18,7 @@ AXES = ("right", "forward", "up")
 POINTS = 101
 # One period at the cut-off is three strides; fewer than two such leave drift and gait mixed.
 FEWEST_STRIDES = 6
+_LONGEST_REACH_M = 2.5
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,11 @@ def remove_treadmill_drift(
             ClosedCurves(whole.curves(time, values @ frame.lab_to_walker.T, POINTS))
             for values in (filled, filled - drift)
         )
+        if (reach := np.ptp(after.mean_m, axis=0).max()) > _LONGEST_REACH_M:
+            raise InputError(
+                f"{trial.name}: {name} moves through {reach:.3g} m in a stride, which no one on a "
+                "treadmill does. Give the markers' true unit with --units."
+            )
         walking = np.isfinite(strides.phase(time)) & is_seen(filled)
         shown = np.where(walking[:, None], drift @ frame.lab_to_walker[:2].T, np.nan)
         curves[name] = MarkerCurves(whole, before, after, shown)

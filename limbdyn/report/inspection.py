@@ -22,7 +22,8 @@ def inspection_report(
             list(sensors[0].cells),
             [list(sensor.cells.values()) for sensor in sensors],
             "Signals: orientation, accelerometer, gyroscope, magnetometer. Axis up: the sensor's "
-            "own axis nearest the vertical when it is first still.",
+            "own axis nearest the vertical when it is first still. Times count from the first "
+            "sample.",
         )
         files = Table(
             ["Sensor", "Format", "Files"], [[s.name, s.format, ", ".join(s.files)] for s in sensors]

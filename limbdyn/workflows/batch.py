@@ -20,6 +20,7 @@ from limbdyn.workflows.resume import Outcome, open_store
 from limbdyn.workflows.workers import check_workers
 
 _SHOWN = 5
+_SIGNAL = ("signal", "unit")
 
 
 @dataclass(frozen=True)
@@ -93,11 +94,17 @@ def analyse_manifest(
         store.refuse_inputs([manifest.path, *(file for trial in trials for file in trial.inputs)])
         done = store.run(list({t.name: t for t in trials}.values()), workers, scheduler, redo)
         with step("Comparing"):
-            rows, numbers = _gather(manifest, trials, done)
+            rows, numbers, signals = _gather(manifest, trials, done)
             analysed = sum(row.folder is not None for row in rows)
             cohort, notes = compare_cohort(numbers, analysed, labels, design, analysis.name)
-            notes = [*manifest.warnings, *_repeats(rows), *labels.warnings, *notes]
-            table = _table(manifest, rows, numbers, store.root)
+            notes = [
+                *manifest.warnings,
+                *_repeats(rows),
+                *_mixed(signals),
+                *labels.warnings,
+                *notes,
+            ]
+            table = _table(manifest, rows, signals | numbers, store.root)
             batch = Batch(analysis.name, manifest, rows, table, cohort, tuple(notes))
             settings = {"options": as_words(shared), "columns": manifest.options, **asdict(design)}
             _save(batch, settings, store.root, report)
@@ -106,15 +113,28 @@ def analyse_manifest(
 
 def _gather(
     manifest: Manifest, trials: Sequence[Trial], done: Mapping[str, Outcome]
-) -> tuple[tuple[RowResult, ...], dict[str, pl.Series]]:
-    rows, numbers = [], []
+) -> tuple[tuple[RowResult, ...], dict[str, pl.Series], dict[str, pl.Series]]:
+    """The rows, their numbers, and which signal each measured if the analysis chooses one."""
+    rows, numbers, signals = [], [], []
     for row, trial in zip(manifest.rows, trials, strict=True):
         outcome = done[trial.name]
         summary = outcome.summary()
         notes = tuple(summary.get("warnings", ()))
         rows.append(RowResult(row.line, row.files, trial.command, **vars(outcome), warnings=notes))
         numbers.append(measures(summary))
-    return tuple(rows), measure_table(numbers)
+        signals.append({name: summary.get(name) for name in _SIGNAL})
+    texts = (pl.Series(name, [row[name] for row in signals], pl.String) for name in _SIGNAL)
+    return tuple(rows), measure_table(numbers), {t.name: t for t in texts if t.count()}
+
+
+def _mixed(signals: Mapping[str, pl.Series]) -> list[str]:
+    kinds = {name: column.drop_nulls().unique().sort() for name, column in signals.items()}
+    return [
+        f"The rows differ in their {name} ({few(found.to_list())}), so their amplitudes cannot be "
+        "compared. Choose one signal with --signal or --column."
+        for name, found in kinds.items()
+        if len(found) > 1
+    ]
 
 
 def _repeats(rows: Sequence[RowResult]) -> list[str]:

@@ -18,6 +18,11 @@ from limbdyn.io.text import shown
 from limbdyn.validation.agreement import LabelScore, ValueScore, score_labels, score_values
 
 TRUE = "true_"
+# What limbdyn's own analyses call these labels.
+_BATCH_NAMES = {
+    "true_frequency_hz": ("tremor.frequency_hz",),
+    "true_tremor_present": ("tremor.found", "tremor_found"),
+}
 _YES_NO = {"true": "1", "yes": "1", "1.0": "1", "false": "0", "no": "0", "0.0": "0"}
 
 
@@ -89,7 +94,9 @@ def _match_columns(
 ) -> dict[str, str]:
     """The estimates' column for each label. A copy of the truth's own column is never taken."""
     labels = [name for name in manifest.columns if name.startswith(TRUE)]
-    matched = {n: own for n in labels if (own := estimates.find(n.removeprefix(TRUE)))}
+    names = [(n, name) for n in labels for name in _BATCH_NAMES.get(n, ())]
+    names += [(n, n.removeprefix(TRUE)) for n in labels]
+    matched = {n: own for n, name in names if (own := estimates.find(name))}
     for own, label in given.items():
         if (column := estimates.find(own)) is None:
             hint = suggestion(own, estimates.source.columns[:40])

@@ -47,13 +47,20 @@ def score_file(path: Path, recording: Path, rules: Rules) -> Scores:
     for file in true_files(path.name, recording):
         truth = _read_truth(file)
         names += [name for name in truth if name != "time"]
-        own = {name: table.find(name, any_unit=True) for name in truth if name != "time"}
+        own = {name: _column(table, name) for name in truth if name != "time"}
         if found := {name: table.numbers(column) for name, column in own.items() if column}:
             return _score_columns(path.stem, table, found, truth, rules)
     wanted = (
         f"Name columns as in {', '.join(names[:15])}." if names else "It has none of that kind."
     )
     raise InputError(f"{path} shares no column with the recording's truth. {wanted}")
+
+
+def _column(table: Table, name: str) -> str | None:
+    """``gait treadmill`` names the drift after each marker. The first one stands for all."""
+    ending = name.removeprefix("drift")
+    drifts = (column for column in table.columns if ending != name and column.endswith(ending))
+    return table.find(name, any_unit=True) or next(drifts, None)
 
 
 def _read_truth(path: Path) -> Columns:

@@ -7,9 +7,10 @@ import numpy as np
 
 from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
+from limbdyn.io.formats import mapped
 from limbdyn.io.formats.gathering import gather
 from limbdyn.io.formats.plan import Clock, Columns, MissingSettingError, Plan, SensorColumns
-from limbdyn.io.formats.rotations import read_orientation
+from limbdyn.io.formats.rotations import euler_doubts, read_orientation
 from limbdyn.io.formats.timing import read_ticks, to_stamps
 from limbdyn.io.formats.units import UNITS, factor
 from limbdyn.io.tables import Table
@@ -49,6 +50,8 @@ def load_sensors(
     sensors = []
     for columns, raw in zip(chosen, signals, strict=True):
         notes = [*stamps.notes, *timeline.notes]
+        if "euler" in raw and plan.format == mapped.FORMAT:
+            notes += euler_doubts(raw["euler"], columns.angle_unit or "", table.path)
         force = _acceleration(table, columns, raw, timeline.rate_hz, plan.up, notes)
         turning = _angular_velocity(table, columns, raw, signals, timeline, notes)
         sensors.append(
@@ -107,7 +110,7 @@ def _read(
     signals = [
         {
             kind: arrays[at, kind]
-            for kind in ("orientation", *_KINDS)
+            for kind in ("orientation", "euler", *_KINDS)
             if (at, kind) in arrays and _holds_values(kind, arrays[at, kind])
         }
         for at in range(len(chosen))
@@ -121,6 +124,8 @@ def _signals(table: Table, columns: SensorColumns) -> Signals:
     with np.errstate(all="ignore"):
         if (q := read_orientation(table, columns)) is not None:
             raw["orientation"] = q
+    if columns.euler and not (columns.quaternion or columns.matrix):
+        raw["euler"] = np.abs(table.matrix(columns.euler))
     for kind, values in raw.items():
         if not max(values.max(initial=0), -values.min(initial=0)) < _LARGEST:
             values[np.abs(values) >= _LARGEST] = np.nan

@@ -139,7 +139,8 @@ def _check_agreement(table: Table, seconds: Floats, rate_hz: float | None) -> No
     if abs((len(seconds) - 1) / (np.nanmax(seconds) - np.nanmin(seconds)) / rate_hz - 1) > 0.05:
         raise InputError(
             f"The times in {table.path} show {seen:.4g} Hz, but --rate says {rate_hz:g}. Leave out "
-            "--rate, or remove the time column if it is wrong."
+            "--rate, correct the unit of time (in the header, or time_unit in a column map), or "
+            "remove the time column if it is wrong."
         )
 
 
