@@ -14,13 +14,12 @@ import numpy as np
 from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
 from limbdyn.io import trial_signals as signals
-from limbdyn.io.text import read_bytes
+from limbdyn.io.text import C3D_KEY, read_bytes, starts_as_c3d
 from limbdyn.io.trial_signals import TrialOptions
 from limbdyn.kinematics.gait_trial import SIDES, GaitTrial
 from limbdyn.kinematics.marker_names import split_side
 
 BLOCK = 512
-_KEY = 0x50
 _BYTE_ORDER = {84: "<", 85: "<", 86: ">"}  # Intel, DEC, MIPS
 _OTHER_GROUPS = ("FORCES", "MOMENTS", "POWERS", "SCALARS", "REACTIONS")
 _OTHER_NAMES = re.compile(r"(Force|Moment|Power|GRF)s?$")
@@ -32,7 +31,7 @@ Facts = dict[str, Any]
 
 def is_c3d(path: Path) -> bool:
     head = read_bytes(path, BLOCK)
-    return path.suffix.lower() == ".c3d" or (len(head) > 1 and head[0] < 9 and head[1] == _KEY)
+    return path.suffix.lower() == ".c3d" or starts_as_c3d(head)
 
 
 def read_c3d(path: Path, options: TrialOptions) -> GaitTrial:
@@ -79,7 +78,7 @@ def _damaged(path: Path, reason: str) -> InputError:
 
 def _check_header(path: Path) -> None:
     head = read_bytes(path, 256 * BLOCK)
-    if len(head) < 2 * BLOCK or head[1] != _KEY or head[0] < 2:
+    if len(head) < 2 * BLOCK or head[1] != C3D_KEY or head[0] < 2:
         raise _damaged(path, "it does not begin with a C3D header")
     section = head[(head[0] - 1) * BLOCK :]
     if len(section) < BLOCK or section[3] not in _BYTE_ORDER:

@@ -12,6 +12,8 @@ MISSING = (
     "", "nan", "+nan", "-nan", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#ind", "na", "n/a", "n.a.",
     "#n/a", "<na>", "null", "none", "missing", "-", "--", "–", "—", ".", "?", "\\n",
 )  # fmt: skip
+# No sensor reads this much; loggers write such values to mark a fault.
+FAULT_SIZE = 1e12
 _NUMBER = re.compile(
     r"[-+−]?(?:(?:\d{1,3}(?:[.,'’ \xa0\u202f]\d{3})+|\d+)(?:\.\d*|,\d+)?|[.,]\d+)"
     r"(?:[ed][-+−]?\d+)?|[-+]?inf",

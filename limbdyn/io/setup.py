@@ -9,10 +9,11 @@ import tomli_w
 
 from limbdyn.errors import InputError
 from limbdyn.io import settings as check
-from limbdyn.io.formats.mapped import DIRECTIONS, ORDERS, check_map, unit_check
+from limbdyn.io.formats.mapped import check_map, unit_check
 from limbdyn.io.formats.sidecars import all_sidecars
 from limbdyn.io.output import PathLike, jsonable
 from limbdyn.io.setup_file import locate, read_toml
+from limbdyn.kinematics.assumptions import READINGS
 from limbdyn.kinematics.gaps import MAX_GAP_S
 from limbdyn.kinematics.recording import MAX_RATE_HZ
 from limbdyn.kinematics.vertical import UPRIGHT
@@ -94,8 +95,8 @@ _CHECKS: dict[str, check.Check] = {
     "sensors": _by_segment(_sensor_name),
     "rate": check.within(1, MAX_RATE_HZ, "Hz"),
     "up": check.choice(*UPRIGHT),
-    "quaternion_order": check.choice(*ORDERS),
-    "direction": check.choice(*DIRECTIONS),
+    "quaternion_order": check.choice(*READINGS["quaternion_order"]),
+    "direction": check.choice(*READINGS["direction"]),
     "gyroscope_unit": unit_check("gyroscope"),
     "fuse": check.flag,
     "magnetometer": check.flag,

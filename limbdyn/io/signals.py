@@ -9,7 +9,9 @@ import numpy as np
 from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
 from limbdyn.io import signal_columns
+from limbdyn.io.cells import FAULT_SIZE
 from limbdyn.io.formats import labelled
+from limbdyn.io.formats.plan import SensorColumns
 from limbdyn.io.formats.timing import read_stamps
 from limbdyn.io.sensors import UnknownFormatError, open_sensors, read_sensors
 from limbdyn.io.setup import Setup
@@ -20,8 +22,6 @@ from limbdyn.kinematics.sensor import Sensor
 
 # In the order in which they speak for a file: a gyroscope sees neither gravity nor footfalls.
 KINDS = ("gyroscope", "accelerometer", "orientation", "other")
-# Loggers mark a fault with a value beyond this.
-_LARGEST = 1e12
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,7 @@ def read_signals(
 ) -> list[Signal]:
     """A table's signals keep their units; a vendor's come in °/s, m/s² and degrees."""
     if not columns and time_column is None and time_unit is None and _holds_sensors(path, rate_hz):
-        sensors = read_sensors(path, rate_hz)
-        sensors = [replace(s, warnings=(*s.warnings, *_unread(s, path))) for s in sensors]
+        sensors = _noting_unread(read_sensors(path, rate_hz), path)
         return [signal for sensor in sensors for signal in _of_sensor(sensor, len(sensors) > 1)]
     table, notes = read_table(path), list[str]()
     if len(table) < 2:
@@ -61,7 +60,7 @@ def read_signals(
     stamps = read_stamps(table, clock, rate_hz)
     values = {name: table.matrix(indices) for name, indices in groups.items()}
     for matrix in values.values():
-        matrix[np.abs(matrix) >= _LARGEST] = np.nan
+        matrix[np.abs(matrix) >= FAULT_SIZE] = np.nan
     probe = np.hstack(list(values.values())[:4])
     line = tidy_times(stamps.seconds, probe, lambda row: f"{path}, line {table.line(row)}")
     notes += [*stamps.notes, *line.notes]
@@ -87,21 +86,25 @@ def _holds_sensors(path: Path, rate_hz: float | None) -> bool:
         return False
     if found != labelled.LABELLED:
         return True
+    return any(sensor.quaternion for sensor in _labelled_columns(path))
+
+
+def _labelled_columns(path: Path) -> Sequence[SensorColumns]:
     table = read_table(path, head_only=True)
-    return any(sensor.quaternion for sensor in labelled.labelled_sensors(table, table.columns))
+    return labelled.labelled_sensors(table, table.columns)
 
 
-def _unread(sensor: Sensor, path: Path) -> list[str]:
+def _noting_unread(sensors: list[Sensor], path: Path) -> list[Sensor]:
     """Beside orientations, the sensor reader leaves out a gyroscope of unknown unit."""
-    named = sensor.format in (labelled.PLAIN, labelled.LABELLED)
-    if not named or sensor.angular_velocity is not None:
-        return []
-    table = read_table(path, head_only=True)
-    held = labelled.labelled_sensors(table, table.columns)
-    return [
+    named = (labelled.PLAIN, labelled.LABELLED)
+    unread = {s.name for s in sensors if s.format in named and s.angular_velocity is None}
+    if unread:
+        unread &= {columns.name for columns in _labelled_columns(path) if columns.gyroscope}
+    note = (
         f"{path.name}: gyroscope columns with no unit were left out. Add (rad/s) or (deg/s) to "
         "their names, or choose them with --column."
-    ] * any(columns.gyroscope and columns.name == sensor.name for columns in held)
+    )
+    return [replace(s, warnings=(*s.warnings, note)) if s.name in unread else s for s in sensors]
 
 
 def _of_sensor(sensor: Sensor, named: bool) -> Iterator[Signal]:

@@ -193,7 +193,8 @@ def _has_labels_like(row: Row, body: list[Row], numeric: frozenset[int]) -> bool
         texts = ((i, cell) for i, cell in enumerate(cells) if i not in numeric)
         return {(i, re.sub(r"\d+", "0", cell)) for i, cell in texts if not _is_value(cell or "0")}
 
-    return any(labels(row) & labels(other) for other in body)
+    own = labels(row)
+    return any(own & labels(other) for other in body)
 
 
 def _is_split_at_decimals(names: Row, body: list[Row]) -> bool:

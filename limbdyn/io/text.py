@@ -12,6 +12,7 @@ from limbdyn.io.output import PathLike
 MAX_FILE_BYTES = 32 * 2**30
 HEAD_BYTES = 2**18
 BLOCK_BYTES = 2**23
+C3D_KEY = 0x50
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -109,11 +110,16 @@ def decode(raw: bytes, path: PathLike, *, whole: bool = True) -> str:
     # A logger that lost power pads its file with zeros; DOS ends one with Ctrl-Z.
     text = text.lstrip("\ufeff").removeprefix("ï»¿").rstrip("\0\x1a")
     if "\0" in text:
-        c3d = " C3D files are for 'limbdyn gait'." * (raw[1:2] == b"P" and raw[0] < 9)
+        c3d = " C3D files are for 'limbdyn gait'." * starts_as_c3d(raw)
         raise InputError(f"{path} is not text but a binary file. Export the data as CSV.{c3d}")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
+
+
+def starts_as_c3d(head: bytes) -> bool:
+    """A C3D file starts with the number of its parameter block, and then a key."""
+    return len(head) > 1 and head[0] < 9 and head[1] == C3D_KEY
 
 
 def shown(value: object, limit: int = 40) -> str:

@@ -13,6 +13,7 @@ from limbdyn.kinematics.prediction import extend
 
 PAPER_BAND_HZ = (2.0, 8.0)
 _PAPER_RATE_HZ = 500.0
+# Keeps an error in a series' last samples from growing in its prediction past the end.
 _RIDGE = 1e-4
 
 

@@ -40,7 +40,8 @@ def check_setup(recording: Recording, calibration: Calibration, side: Side) -> l
     arm = {s: calibration.orientations(s, q[rows]) for s, q in recording.orientations.items()}
     found = excursions({s: mirrored(q) if side == "left" else q for s, q in arm.items()})
     alarm = setup_alarm(evidence, given, recording.sensors) or _incurable(found)
-    return [*filter(None, [alarm or _bent_in_pose(found, given)])]
+    warning = alarm or _bent_in_pose(found, given)
+    return [warning] if warning else []
 
 
 def _incurable(found: Mapping[Limit, Floats]) -> str | None:

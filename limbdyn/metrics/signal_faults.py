@@ -6,6 +6,9 @@ from limbdyn.arrays import Floats
 
 _SAMPLE_ROWS = 200_000
 
+# For each axis, its distinct values and how often each occurs.
+Levels = list[tuple[Floats, np.ndarray]]
+
 
 def unwrap_angles(values: Floats) -> Floats | None:
     """(n, axes) values without their jumps of a full turn, or None if they have none."""
@@ -22,23 +25,23 @@ def unwrap_angles(values: Floats) -> Floats | None:
     return unwrapped
 
 
-def rounding_rms(values: Floats) -> float:
+def count_levels(values: Floats) -> Levels:
+    sample = values[:: 1 + len(values) // _SAMPLE_ROWS]
+    return [np.unique(column[np.isfinite(column)], return_counts=True) for column in sample.T]
+
+
+def rounding_rms(levels: Levels) -> float:
     """The RMS error of rounding to the signal's smallest step, which on a slow, clean movement
     comes as lines in the spectrum."""
-    steps = [np.diff(levels).min() for levels, _ in _levels(values) if len(levels) > 1]
+    steps = [np.diff(distinct).min() for distinct, _ in levels if len(distinct) > 1]
     return float(np.linalg.norm(steps) / np.sqrt(12))
 
 
-def is_clipped(values: Floats) -> bool:
+def is_clipped(levels: Levels) -> bool:
     """Whether samples pile up at an end of an axis's range."""
     return any(
         ends[0] >= 10 + 5 * ends[1:11].max()
-        for _, counts in _levels(values)
+        for _, counts in levels
         if len(counts) > 11
         for ends in (counts, counts[::-1])
     )
-
-
-def _levels(values: Floats) -> list[tuple[Floats, np.ndarray]]:
-    sample = values[:: 1 + len(values) // _SAMPLE_ROWS]
-    return [np.unique(column[np.isfinite(column)], return_counts=True) for column in sample.T]

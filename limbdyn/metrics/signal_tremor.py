@@ -41,11 +41,12 @@ def measure_signal(
     if (unwrapped := signal_faults.unwrap_angles(values)) is not None:
         values = unwrapped
         notes.append("jumps of a full turn were taken as an angle's, and removed.")
-    if signal_faults.is_clipped(values):
+    levels = signal_faults.count_levels(values)
+    if signal_faults.is_clipped(levels):
         notes.append("samples pile up at one value. If it is clipped, amplitudes are too small.")
     grid = Grid(float(time[0]), rate_hz, int((time[-1] - time[0]) * rate_hz + 0.005) + 1)
     even = onto_grid(time, values, rate_hz, grid, max_gap_s)
-    floor = floor_rms or signal_faults.rounding_rms(values)
+    floor = floor_rms or signal_faults.rounding_rms(levels)
     tremor = measure_tremor(
         even.values, rate_hz, start_s=grid.start_s, floor_rms=floor, search_hz=search_hz
     )

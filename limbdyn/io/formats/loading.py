@@ -7,7 +7,7 @@ import numpy as np
 
 from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
-from limbdyn.io.formats import mapped
+from limbdyn.io.cells import FAULT_SIZE
 from limbdyn.io.formats.gathering import gather
 from limbdyn.io.formats.plan import Clock, Columns, MissingSettingError, Plan, SensorColumns
 from limbdyn.io.formats.rotations import euler_doubts, read_orientation
@@ -21,8 +21,6 @@ from limbdyn.kinematics.sensor import Sensor
 from limbdyn.kinematics.vertical import UPRIGHT, mean_force
 from limbdyn.models.arm import GRAVITY
 
-# No sensor reads this much; loggers write such values to mark a fault.
-_LARGEST = 1e12
 _KINDS = (
     "acceleration", "free_acceleration", "velocity_step", "gyroscope", "rotation_step",
     "magnetometer",
@@ -50,7 +48,7 @@ def load_sensors(
     sensors = []
     for columns, raw in zip(chosen, signals, strict=True):
         notes = [*stamps.notes, *timeline.notes]
-        if "euler" in raw and plan.format == mapped.FORMAT:
+        if "euler" in raw:
             notes += euler_doubts(raw["euler"], columns.angle_unit or "", table.path)
         force = _acceleration(table, columns, raw, timeline.rate_hz, plan.up, notes)
         turning = _angular_velocity(table, columns, raw, signals, timeline, notes)
@@ -124,11 +122,11 @@ def _signals(table: Table, columns: SensorColumns) -> Signals:
     with np.errstate(all="ignore"):
         if (q := read_orientation(table, columns)) is not None:
             raw["orientation"] = q
-    if columns.euler and not (columns.quaternion or columns.matrix):
+    if columns.doubt_angle_unit and columns.euler and not (columns.quaternion or columns.matrix):
         raw["euler"] = np.abs(table.matrix(columns.euler))
     for kind, values in raw.items():
-        if not max(values.max(initial=0), -values.min(initial=0)) < _LARGEST:
-            values[np.abs(values) >= _LARGEST] = np.nan
+        if not max(values.max(initial=0), -values.min(initial=0)) < FAULT_SIZE:
+            values[np.abs(values) >= FAULT_SIZE] = np.nan
         # An accelerometer never reads nothing at all; a DOT's first row does.
         if kind in ("acceleration", "velocity_step") and not values[:, 0].all():
             values[~values.any(axis=1)] = np.nan

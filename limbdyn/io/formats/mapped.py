@@ -10,10 +10,9 @@ from limbdyn.io.formats.plan import Clock, Plan, SensorColumns, by_rows, stated_
 from limbdyn.io.formats.timing import find_clock
 from limbdyn.io.formats.units import UNITS, canonical, factor
 from limbdyn.io.tables import Table
+from limbdyn.kinematics.assumptions import READINGS
 
 FORMAT = "mapped table"
-ORDERS = ("wxyz", "xyzw")
-DIRECTIONS = ("sensor-to-world", "world-to-sensor")
 _SIZES = {
     "quaternion": (4, 1), "matrix": (9,), "euler": (3,), "acceleration": (3,),
     "free_acceleration": (3,), "gyroscope": (3,), "magnetometer": (3,),
@@ -67,8 +66,8 @@ def _sequence(name: str, value: Any) -> str:
 _SENSOR_CHECKS: dict[str, check.Check] = {
     **{kind: _columns(sizes) for kind, sizes in _SIZES.items()},
     **{f"{kind}_unit": unit_check(kind) for kind in UNITS if kind != "time"},
-    "quaternion_order": check.choice(*ORDERS),
-    "direction": check.choice(*DIRECTIONS),
+    "quaternion_order": check.choice(*READINGS["quaternion_order"]),
+    "direction": check.choice(*READINGS["direction"]),
     "euler_sequence": _sequence,
 }
 
@@ -136,4 +135,4 @@ def _sensor(table: Table, label: str, entry: dict[str, Any]) -> SensorColumns:
             )
     for kind in entry.keys() & _SIZES.keys():
         entry[kind] = tuple(_index(table, column) for column in entry[kind])
-    return SensorColumns(name=label, **entry)
+    return SensorColumns(name=label, doubt_angle_unit=True, **entry)

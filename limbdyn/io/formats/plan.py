@@ -50,6 +50,7 @@ class SensorColumns:
     euler: Columns = ()  # In the order of the sequence: capitals turn with the body.
     euler_sequence: str = "ZYX"
     angle_unit: str | None = None
+    doubt_angle_unit: bool = False  # A person typed it, so the angles are checked against it.
     direction: str = "sensor-to-world"
     left_handed: bool = False
     acceleration: Columns = ()
