@@ -45,8 +45,7 @@ def forward_checks() -> list[Check]:
         _plot(label(axis, "right"), time, applied[:, axis_index(axis)], found[:, axis_index(axis)])
         for axis in ("ZLA", "XHa")
     ]
-    # The simulation's spline through the drive is poor in its last samples.
-    errors = error_percent(found, applied, slice(-3))
+    errors = error_percent(found, applied, slice(-1))
     return [_worst_axis("Applied torque, recovered", errors, 1.0, plots)]
 
 

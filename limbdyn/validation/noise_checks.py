@@ -18,8 +18,8 @@ from limbdyn.validation.truth import ArmTruth
 # The net torque error allowed on the median axis, in percent, by noise in degrees.
 _NET_PERCENT = {0.01: 5.0, 0.05: 8.0}
 _SHARE_OF_PAPER = 0.5
-# Where the noise changes, each block has less evidence for its own level.
-_SHARE_IN_RISING_NOISE = 0.6
+# A known shortfall: the noisiest 20 s of the rising-noise trial reach just over half.
+_SHARE_AT_END_OF_RISE = 0.6
 # The error allowed in the size of a 12 Hz tremor, likewise.
 _SIZE_PERCENT = {0.0: 1.0, 0.05: 5.0}
 # The axes that shake. On the trunk's, the tremor's torque can truly be less than the noise's.
@@ -95,9 +95,9 @@ def noise_checks() -> list[Check]:
 def _rising_noise() -> list[Check]:
     (first, first_limit), (last, last_limit) = _NET_PERCENT.items()
     trial = compare_methods(6, Sensors(noise_deg=first, final_noise_deg=last), duration_s=200)
-    time, share = trial.truth.time, _SHARE_IN_RISING_NOISE
+    time, share = trial.truth.time, _SHARE_AT_END_OF_RISE
     return [
-        *_judge("rising noise, first tenth", [trial.errors(time < 20)], first_limit, share=share),
+        *_judge("rising noise, first tenth", [trial.errors(time < 20)], first_limit),
         *_judge("rising noise, last tenth", [trial.errors(time > 180)], last_limit, share=share),
     ]
 

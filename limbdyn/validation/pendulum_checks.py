@@ -59,6 +59,7 @@ def pendulum_checks() -> list[Check]:
         *_recovery("Whirl", swing, times_better=10, torque_percent=1.0),
         # A whip has content above half the rate, which no method can recover.
         *_recovery("Whip", swing_pendulum(WHIP, 50.0), times_better=1, torque_percent=5.0),
+        *_recovery("Whip", swing_pendulum(WHIP, 100.0), times_better=10, torque_percent=1.0),
     ]
 
 
@@ -67,7 +68,7 @@ def _recovery(title: str, swing: Swing, times_better: int, torque_percent: float
     sources = {"true": true_series(swing), "default method": ours, "paper's method": paper}
     errors, paper_errors = errors_percent(swing, ours), errors_percent(swing, paper)
     with_ends = errors_percent(swing, ours, 0)
-    checks = []
+    title, checks = f"{title} at {swing.rate_hz:g} Hz", []
     for name, unit in _UNITS.items():
         published = _PUBLISHED_PERCENT.get(name)
         note = (
@@ -76,7 +77,7 @@ def _recovery(title: str, swing: Swing, times_better: int, torque_percent: float
         elbow = {key: series[name][:, 1] for key, series in sources.items()}
         checks.append(
             Check(
-                f"{title} at {swing.rate_hz:g} Hz, {'peak' if published else 'RMS'} {name} error",
+                f"{title}, {'peak' if published else 'RMS'} {name} error",
                 errors[name],
                 round(published / times_better, 3) if published else torque_percent,
                 note=f"Published: {published:g}%. {note}" if published else note,

@@ -26,8 +26,8 @@ GROUPS: dict[str, tuple[CheckGroup, str, str]] = {
         "torques. In the whirl the arm circles while the forearm flutters; in the whip it falls "
         "and the forearm cracks through straight. A peak error is the largest at any sample more "
         "than 0.2 s from an end, as a share of the peak value. The whirl's limit is a tenth of the "
-        "figure published by Ketteringham et al. 2014. The whip's is that figure, since it has "
-        "content above half the rate.",
+        "figure published by Ketteringham et al. 2014. So is the whip's at 100 Hz; at 50 Hz it is "
+        "that figure itself, since the whip has content above 25 Hz.",
     ),
     "clean": (
         clean_checks,
@@ -39,7 +39,8 @@ GROUPS: dict[str, tuple[CheckGroup, str, str]] = {
         forward_checks,
         "Forward against inverse",
         "Known torques shake all 15 axes of the forward model. Its orientations, sampled at 50 Hz, "
-        "must give those torques back.",
+        "must give those torques back. The last sample, which has no successor to fix its "
+        "acceleration, is left out.",
     ),
     "noise": (
         noise_checks,
