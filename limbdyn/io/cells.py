@@ -14,6 +14,8 @@ MISSING = (
 )  # fmt: skip
 # No sensor reads this much; loggers write such values to mark a fault.
 FAULT_SIZE = 1e12
+# A spreadsheet's error value, such as #DIV/0! or #WERT!, starts like a comment but is a cell.
+SHEET_ERROR = r"#(?:[¡¿]?[A-ZА-Я/0]+[!?]|[Nn]/[AaBD]|NV)"
 _NUMBER = re.compile(
     r"[-+−]?(?:(?:\d{1,3}(?:[.,'’ \xa0\u202f]\d{3})+|\d+)(?:\.\d*|,\d+)?|[.,]\d+)"
     r"(?:[ed][-+−]?\d+)?|[-+]?inf",
@@ -50,6 +52,11 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
+
+
+def stands_for_number(cell: str) -> bool:
+    """Whether a cell is a number, or a failed one that no column would be named after."""
+    return is_number(unicodedata.normalize("NFKC", cell)) or bool(re.fullmatch(SHEET_ERROR, cell))
 
 
 def is_unit(cell: str) -> bool:

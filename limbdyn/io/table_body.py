@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from limbdyn.errors import InputError
+from limbdyn.io.cells import SHEET_ERROR
 from limbdyn.io.table_layout import COMMENTS, SINGLE, SPACES, Layout, split
 
 LINE = "line"
@@ -45,7 +46,7 @@ def read_strings(body: str, layout: Layout, path: Path) -> pl.DataFrame:
     columns = [pl.first().list.get(i, null_on_oob=True).alias(str(i)) for i in range(width)]
     frame = _without_empty_rows(rows.to_frame().select(columns), layout)
     first = pl.col("0").fill_null("")
-    comment = first.str.contains(_COMMENT) & (first.str.to_uppercase() != "#N/A")
+    comment = first.str.contains(_COMMENT) & ~first.str.contains(f"^{SHEET_ERROR}$")
     if 0 not in layout.numeric and width > 1:
         comment &= pl.col(str(width - 1)).is_null()
     repeats = [pl.col(str(i)).eq_missing(name) for i, name in enumerate(layout.header) if name]
@@ -62,8 +63,9 @@ def _split_rows(body: str, layout: Layout, path: Path) -> pl.Series:
         whole = _join_quoted(lines.to_list(), layout, path)
         return pl.Series([split(line, separator) for line in whole], dtype=pl.List(pl.String))
     if separator == SPACES:
-        lines = lines.str.replace_all(_COMMENT + ".*|\\s#.*", "")
-        return lines.str.extract_all(r"\S+")
+        bare = lines.str.replace_all(_COMMENT + ".*|\\s#.*", "")
+        errors = lines.str.contains(rf"^(?:[^#%/]*\s)?{SHEET_ERROR}(?:\s|$)")
+        return lines.zip_with(errors, bare).str.extract_all(r"\S+")
     return lines.str.split(separator)
 
 

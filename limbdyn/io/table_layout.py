@@ -8,7 +8,15 @@ from dataclasses import dataclass
 import polars as pl
 
 from limbdyn.errors import InputError
-from limbdyn.io.cells import Mark, decimal_mark, is_missing, is_number, is_unit
+from limbdyn.io.cells import (
+    SHEET_ERROR,
+    Mark,
+    decimal_mark,
+    is_missing,
+    is_number,
+    is_unit,
+    stands_for_number,
+)
 
 MAX_COLUMNS = 5000
 SPACES = "  "  # Any run of spaces and tabs is one separator.
@@ -79,7 +87,8 @@ def find_layout(head: str, name: str, separator: str | None = None) -> Layout:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith(COMMENTS) and not line.upper().startswith("#N/A")
+    start = line.lstrip(' "')
+    return start.startswith(COMMENTS) and not re.match(SHEET_ERROR + r"(?!\w)", start)
 
 
 def _tail(items: list) -> list:
@@ -154,7 +163,7 @@ def _find_header(rows: list[Row], numeric: frozenset[int]) -> tuple[int | None, 
 
     def counts(row: Row) -> tuple[int, int]:
         cells = [c for i, c in enumerate(row) if i in numeric and not is_missing(c)]
-        numbers = sum(map(is_number, cells))
+        numbers = sum(map(stands_for_number, cells))
         return numbers, len(cells) - numbers
 
     def is_names(row: Row) -> bool:
@@ -176,7 +185,9 @@ def _find_header(rows: list[Row], numeric: frozenset[int]) -> tuple[int | None, 
         return None, next(i for i, row in enumerate(rows) if i == first or _is_value(row[0]))
     at = above[-1]
     # A first row of data may have a word where the later ones have numbers.
-    while at - 1 in above and _has_labels_like(rows[at], rows[first:], numeric):
+    while at - 1 in above and (
+        _has_labels_like(rows[at], rows[first:], numeric) or _is_annotated(rows[at], rows[at - 1])
+    ):
         at -= 1
     units = sum(is_unit(c) or is_missing(c) for c in rows[at] if c) >= 0.8 * _filled(rows[at])
     if units and at - 1 in above and _filled(rows[at - 1]) >= _filled(rows[at]):
@@ -195,6 +206,15 @@ def _has_labels_like(row: Row, body: list[Row], numeric: frozenset[int]) -> bool
 
     own = labels(row)
     return any(own & labels(other) for other in body)
+
+
+def _is_annotated(row: Row, above: Row) -> bool:
+    """Whether a row such as ``about 0.5`` is a value with a remark, under a row of plain names."""
+
+    def fractions(cells: Row) -> list[bool]:
+        return [bool(re.search(r"(?<![\w.])\d+[.,]\d", cell)) for cell in cells if cell]
+
+    return all(fractions(row)) and not any(fractions(above))
 
 
 def _is_split_at_decimals(names: Row, body: list[Row]) -> bool:

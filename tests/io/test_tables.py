@@ -112,3 +112,20 @@ def test_a_word_in_the_first_row_does_not_make_it_the_header(tmp_path, first):
     table = read_table(tmp_path / "manifest.csv")
     assert table.columns == ("subject", "file", "sensor.hand")
     assert len(table) == 3
+
+
+@pytest.mark.parametrize("bad", ["#DIV/0!", "#WERT!", "about 0.495", "0.495 s", "０．４９５"])
+@pytest.mark.parametrize("row", [0, 2])
+@pytest.mark.parametrize("others", ["", ",7", ",7,8"])
+def test_a_spoilt_number_is_neither_comment_nor_header(tmp_path, bad, row, others):
+    lines = [f"{value}{others}" for value in (1.5, 2.5, 3.5, 4.5, 5.5)]
+    lines.insert(row, bad + others)
+    header = "cue" + others.replace("7", "x").replace("8", "y")
+    with pytest.raises(InputError, match=f"line {row + 2}, column 'cue'.*not a number"):
+        table_of(tmp_path, "\n".join([header, *lines])).numbers("cue")
+
+
+def test_a_spreadsheets_blank_between_spaces_is_no_comment(tmp_path):
+    table = table_of(tmp_path, "a  b\n1  2  # first\n#N/A  3\n4  #N/A\n# see #N/A above\n5  6\n")
+    expected = [[1, 2], [np.nan, 3], [4, np.nan], [5, 6]]
+    assert np.array_equal(table.matrix(["a", "b"]), expected, equal_nan=True)
