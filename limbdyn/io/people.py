@@ -12,7 +12,7 @@ from limbdyn.errors import InputError
 from limbdyn.io.cells import is_missing, is_number, key
 from limbdyn.io.tables import Table
 from limbdyn.io.text import shown
-from limbdyn.io.walk_rows import CONDITION, SUBJECT, column_index
+from limbdyn.io.walk_rows import CONDITION, SUBJECT, column_index, refuse_summary_rows
 
 FEATURES = ("cv_percent", "alpha")
 # Postural instability (PI) is mild at Hoehn and Yahr 2.5, and obvious from 3.
@@ -21,7 +21,6 @@ _ALIASES = {"cv_percent": ("cv", "stride cv"), "alpha": ("dfa alpha", "dfa", "α
 _HOEHN_YAHR = re.compile(r"m?(hy|handy)(stage|score)?|.*hoehn.*")
 _LABELS = ("label", "class", "severity", *CONDITION)
 _MOST_CLASSES = 6
-_SUMMARIES = ("total", "sum", "mean", "average", "median", "stdev")
 
 
 @dataclass(frozen=True)
@@ -41,11 +40,7 @@ def read_features(table: Table, names: Sequence[str]) -> Floats:
             f"{table.path} has no column {shown(names[found.index(None)])}. Rename it, or list "
             f"the features' columns with --features. {table.listing()}"
         )
-    for row, subject in enumerate(table.text(table.find(*SUBJECT) or table.columns[0])):
-        if key(subject) in _SUMMARIES:
-            raise InputError(
-                f"{table.path}, line {table.line(row)}: {shown(subject)} is no person. Remove it."
-            )
+    refuse_summary_rows(table, table.find(*SUBJECT) or 0)
     return table.matrix([name for name in found if name])
 
 

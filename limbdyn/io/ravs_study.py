@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from limbdyn.errors import InputError
-from limbdyn.io.cells import is_missing, key
+from limbdyn.io.cells import is_missing
 from limbdyn.io.tables import Table, read_table
 from limbdyn.io.text import shown
+from limbdyn.io.walk_rows import SUBJECT, refuse_summary_rows
 
 _SIDES = {"": None, "l": "left", "left": "left", "r": "right", "right": "right"}
-_TOTALS = ("mean", "average", "median", "sd", "standarddeviation")
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def read_study(
     A table has a row for each trial, or a row for each subject and a column for each condition.
     """
     table = read_table(path)
-    subject = table.find("subject", "participant", "patient", "id")
+    subject = table.find(*SUBJECT)
     if subject is None:
         raise InputError(f"{path} has no column named subject. {table.listing()}")
     side, condition = table.find("side"), table.find("condition")
@@ -75,12 +75,10 @@ def _fault(table: Table, row: int, text: str) -> InputError:
 
 
 def _subjects(table: Table, column: str) -> list[str]:
+    refuse_summary_rows(table, column)
     people = table.text(column)
-    for row, person in enumerate(people):
-        if not person or key(person) in _TOTALS:
-            raise _fault(
-                table, row, f"{shown(person)} is not a subject. Name it, or delete the row"
-            )
+    if "" in people:
+        raise _fault(table, people.index(""), "no subject is named. Name it, or delete the row")
     return people
 
 

@@ -14,7 +14,7 @@ from limbdyn.io.formats.timing import find_clock, read_stamps
 from limbdyn.io.formats.units import UNITS, canonical
 from limbdyn.io.tables import Table
 from limbdyn.io.text import shown
-from limbdyn.io.walk_rows import FILE, column_index, rows_where, walk_columns
+from limbdyn.io.walk_rows import FILE, column_index, refuse_summary_rows, rows_where, walk_columns
 from limbdyn.kinematics.foot_force import force_contacts, looks_like_force
 from limbdyn.kinematics.marker_names import split_side
 
@@ -94,6 +94,7 @@ def table_strides(table: Table, options: StrideOptions) -> StrideSeries | None:
     index, notes = _choose(table, rows, options, bool(foot))
     if index is None:
         return None
+    refuse_summary_rows(table)
     values = table.numbers(index)
     rows = _without_blank_ends(rows, values)
     if not rows.any():

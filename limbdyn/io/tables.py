@@ -127,6 +127,14 @@ class Table:
         held = self._frame.to_series(index)
         return held if held.dtype == pl.String else self._strings.to_series(index)
 
+    def words(self, column: Column) -> list[str]:
+        """The different cells of a column that are no plain numbers, in order."""
+        held = self._frame.to_series(self.index(column))
+        if held.dtype != pl.String:
+            return []
+        others = held.filter(held.cast(pl.Float64, strict=False).is_null())
+        return others.drop_nulls().unique(maintain_order=True).to_list()
+
     def is_numeric(self, column: Column) -> bool:
         """Whether a column's first rows are mostly numbers."""
         return self.index(column) in self._layout.numeric

@@ -4,7 +4,7 @@ import codecs
 import stat
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from limbdyn.errors import InputError
 from limbdyn.io.output import PathLike
@@ -43,6 +43,14 @@ def read_head(path: PathLike) -> str:
         return decode(raw, path)
     text = decode(raw, path, whole=False)
     return text[: text.rfind("\n") + 1] or text
+
+
+def open_text(path: PathLike) -> TextIO:
+    """A text file of any size as a stream, without its byte-order mark."""
+    encoding = encoding_of(read_bytes(path, HEAD_BYTES), whole=False)
+    return Path(path).open(
+        encoding={"utf-8": "utf-8-sig"}.get(encoding, encoding), errors="replace"
+    )
 
 
 def line_blocks(path: PathLike, skip_lines: int) -> Iterator[bytes]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from limbdyn.arrays import Bools
 from limbdyn.errors import InputError
+from limbdyn.io.cells import key
 from limbdyn.io.tables import Table
 from limbdyn.io.text import shown
 
@@ -16,6 +17,10 @@ SUBJECT = ("subject", "subject id", "participant", "participant id", "patient", 
 CONDITION = ("condition", "group", "state", "task")
 TRIAL = ("trial", "walk", "session", "visit")
 FILE = ("file", "files", "path")
+_SUMMARY = re.compile(
+    r"(grand|group|overall)?(totals?|sum|means?|average|avg|median)(sd)?"
+    r"|overall|sd|std|stdd?ev|standarddeviation|sem|minimum|maximum"
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,17 @@ def column_index(table: Table, column: str | int) -> int:
     if isinstance(column, str) and (table.find(column) or not column.strip().isdecimal()):
         return table.index(table.find(column, any_unit=True) or column)
     return table.index(int(column) - 1)
+
+
+def refuse_summary_rows(table: Table, column: str | int = 0) -> None:
+    """A spreadsheet's row of means or totals would count as one more subject or stride."""
+    for name in table.words(column):
+        if _SUMMARY.fullmatch(key(name)):
+            line = table.line(table.text(column).index(name))
+            raise InputError(
+                f"{table.path}, line {line}: {shown(name)} looks like a summary of the other rows. "
+                "Delete the row, or rename it if it is none."
+            )
 
 
 def rows_where(table: Table, where: Mapping[str, str]) -> Bools:

@@ -137,6 +137,16 @@ def test_mvnx_with_a_bent_elbow_is_our_zero_pose(tmp_path, side, sign):
         assert error_deg(q, Rotation.identity()) < EXACT_DEG
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_mvnx_saved_again_in_another_encoding(tmp_path, encoding):
+    path = v.mvnx(tmp_path / "a.mvnx", {"RightHand": TRUTH[0]})
+    before = read_recording(make_setup(path)).orientations
+    text = path.read_text().replace("?>", ' encoding="UTF-8"?><!-- Müller -->')
+    path.write_bytes(text.encode(encoding))
+    after = read_recording(make_setup(path)).orientations
+    assert all(np.array_equal(after[segment], q) for segment, q in before.items())
+
+
 def test_xml_entities_are_not_expanded(tmp_path):
     doctype = '<!DOCTYPE mvnx [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;">]>'
     with pytest.raises(InputError, match="entities"):

@@ -100,3 +100,10 @@ def test_real_insoles_agree_with_a_plain_threshold(data):
     expected = marked.filter(id="JuPt01", foot="R")["heel_strike_s"].to_numpy()
     found = table_strides(read_table(data / "gait/gaitpdb/JuPt01_01.txt"), StrideOptions(column=19))
     assert found.contacts_s == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize("footer", ["Mean", "SD:", "Grand total", "Std. dev."])
+def test_a_summary_row_is_no_stride(table, footer):
+    columns = {"number": [*map(str, range(30)), footer], "stride interval": [*STRIDES, 1.1]}
+    with pytest.raises(InputError, match=r"line 32.*summary"):
+        table_strides(table(columns), StrideOptions())

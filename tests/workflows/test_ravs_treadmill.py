@@ -75,6 +75,7 @@ def test_a_study_of_values_in_the_order_asked_for(cli, tmp_path):
     ("table", "words"),
     [
         ("subject,a,b\n1,1,2\n2,3,4\nMean,2,3", "line 4"),
+        ("subject,a,b\n1,1,2\n2,3,4\nTotal,4,6", "line 4"),
         ("subject,a,b\n1,1,2\n2,0,4", "above zero"),
         ("subject,a,b,change\n1,1,2,100\n2,2,4,100", "--conditions"),
         ("subject,a,b\n1,1,2", "two subjects"),

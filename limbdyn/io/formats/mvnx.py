@@ -16,7 +16,7 @@ import numpy as np
 from limbdyn.arrays import Floats
 from limbdyn.errors import InputError
 from limbdyn.io.formats.plan import MissingSettingError, SensorFile
-from limbdyn.io.text import shown
+from limbdyn.io.text import open_text, shown
 from limbdyn.kinematics import quaternion as quat
 from limbdyn.kinematics.clock import tidy_times
 from limbdyn.kinematics.sensor import Sensor
@@ -139,7 +139,8 @@ def _parse(path: Path, segments: set[str]) -> _Contents:
 
     contents = _Contents()
     try:
-        with path.open("rb") as file:
+        # The declared encoding is no guide: an editor that saves in another leaves it standing.
+        with open_text(path) as file:
             for _, element in iterparse(file):
                 _take(element, contents, segments)
     except DefusedXmlException as error:
