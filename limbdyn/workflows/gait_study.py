@@ -1,5 +1,6 @@
 """One gait measure over many walks, and rank tests between their conditions."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -69,6 +70,11 @@ class GaitStudy:
     @property
     def warnings(self) -> tuple[str, ...]:
         notes = [f"{w.walk.name} was left out: {w.error}" for w in self.walks if w.error]
+        notes += [
+            f"{' and '.join(names)} have identical results. If they are copies of one recording, "
+            "keep one: each was counted."
+            for names in _identical(self.walks)
+        ]
         if doubtful := sum(bool(w.warnings) for w in self.walks):
             notes.append(f"{doubtful} walks have warnings of their own: see walks.csv.")
         if not self.comparisons:
@@ -160,6 +166,15 @@ def save_study(study: GaitStudy, out: PathLike, report: bool = True) -> None:
             "comparisons": study.comparisons,
         }
         folder.summary(study.command, study.settings, study.warnings, results)
+
+
+def _identical(walks: Sequence[MeasuredWalk]) -> list[list[str]]:
+    """The names of walks that agree in every number, which two real walks never do."""
+    alike = defaultdict(list)
+    for one in walks:
+        if one.values:
+            alike[tuple(f"{value:.9g}" for value in one.values.values())].append(one.walk.name)
+    return [names for names in alike.values() if len(names) > 1]
 
 
 def _measured(walk: Walk, measure: Measure) -> MeasuredWalk:

@@ -81,3 +81,11 @@ def test_a_long_table_is_a_study(cli):
     cli("gait", "rhythm", "all.csv", "--study", "--no-report", "--out", "o")
     expected = 100 * stats.variation(strides, axis=1, ddof=1)
     assert pl.read_csv("o/walks.csv")["cv_percent"].to_numpy() == pytest.approx(expected)
+
+
+def test_a_study_names_a_recording_that_is_there_twice(cli):
+    strides = 1 + 0.02 * np.random.default_rng(0).uniform(-1, 1, (2, 30))
+    people = np.repeat(["p1", "p2", "p3"], 30)
+    pl.DataFrame({"id": people, "stride": strides[[0, 1, 0]].ravel()}).write_csv("all.csv")
+    run = cli("gait", "rhythm", "all.csv", "--study", "--no-report", "--out", "o")
+    assert run.err.count("identical") == 1 and "p1 and p3 have identical" in run.err
