@@ -69,6 +69,8 @@ def _plan(table: Table, setup: Setup) -> Plan:
     for recognise in _RECOGNISERS if table.columns else ():
         if (plan := recognise(table)) and plan.sensors:
             return replace(plan, sensors=tuple(replace(s, **overrides) for s in plan.sensors))
+        if plan and plan.format == bids.FORMAT:
+            raise UnknownFormatError(f"{table.path}: {' '.join(plan.warnings)}", table)
     raise UnknownFormatError(
         f"{table.path} is in no format that limbdyn knows. {table.listing()} A plain recording "
         "has time and, for example, forearm_qw, forearm_qx, forearm_qy, forearm_qz. For other "

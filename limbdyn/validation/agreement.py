@@ -45,6 +45,12 @@ class LabelScore:
     balanced_accuracy: float
     confusion: dict[str, dict[str, int]]
 
+    @property
+    def unknown_answers(self) -> list[str]:
+        """The answers that are the true class of no recording."""
+        answers = next(iter(self.confusion.values()))
+        return [answer for answer in answers if answer not in (*self.confusion, NO_ANSWER)]
+
 
 @dataclass(frozen=True)
 class SeriesScore:

@@ -12,6 +12,7 @@ import polars as pl
 from limbdyn.errors import InputError
 from limbdyn.io.output import SUMMARY, PathLike, results_folder
 from limbdyn.io.settings import span, suggestion, within
+from limbdyn.io.text import shown
 from limbdyn.progress import track
 from limbdyn.validation.agreement import EventScore, LabelScore, ValueScore
 from limbdyn.validation.score import Score
@@ -184,6 +185,12 @@ def _cautions(
 ) -> tuple[str, ...]:
     notes = [f"Not scored: {fault}" for fault in faults[:3]]
     notes += [f"{len(faults) - 3} more files were not scored."] * (len(faults) > 3)
+    for name, score in labels.items():
+        if isinstance(score, LabelScore) and (unknown := score.unknown_answers):
+            notes.append(
+                f"{name}: {', '.join(map(shown, unknown[:5]))} counted as wrong, being none of the "
+                f"true classes ({', '.join(score.confusion)}). Check the spelling."
+            )
     short = [name for name, s in labels.items() if s.missing and isinstance(s, ValueScore)]
     for table in filter(len, signals):
         for part in table.partition_by("quantity"):

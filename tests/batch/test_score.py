@@ -75,6 +75,13 @@ def test_a_table_is_matched_by_recording_within_a_split(cli, truth):
     assert labels["tremor_present"]["accuracy"] == 0.5 and labels["tremor_kind"]["accuracy"] == 1
 
 
+def test_a_misspelt_class_is_pointed_out(truth):
+    answers = {"recording": ["s0001-1", "s0002-1"], "tremor_kind": ["Essential", "no tremor"]}
+    assert any(
+        "tremor_kind: 'no tremor' counted" in w for w in score_estimates(truth, answers).warnings
+    )
+
+
 def test_no_answer_is_a_wrong_answer(truth):
     score = score_estimates(truth, {"recording": ["s0002-1"], "tremor_kind": ["none"]})
     assert (score.labels["tremor_kind"].accuracy, score.labels["tremor_kind"].missing) == (0.25, 3)

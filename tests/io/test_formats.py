@@ -120,6 +120,18 @@ def test_bids_quaternions_follow_the_channel_list(tmp_path):
     assert len(make_setup(path).inputs) == 4
 
 
+def test_bids_with_a_channel_misnamed_names_the_channel_list(tmp_path):
+    path = v.bids(tmp_path, names("quat_{}", "wxyv"), Q)
+    with pytest.raises(InputError, match=r"channels\.tsv gives no tracked_point"):
+        read_sensors(path)
+
+
+def test_bids_rate_may_be_a_string(tmp_path):
+    path = v.bids(tmp_path, names("quat_{}", "wxyz"), Q)
+    path.with_suffix(".json").write_text('{"SamplingFrequency": "128"}')
+    assert read_sensors(path)[0].rate_hz == 128
+
+
 def test_bids_euler_angles_are_about_fixed_axes(tmp_path):
     frame = {"SpatialAxes": "ALS", "RotationOrder": "ZXY", "RotationRule": "right-hand"}
     path = v.bids(tmp_path, "zxy", TRUTH.as_euler("zxy"), frame, unit="rad")

@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from limbdyn.io.formats.sidecars import sidecars
 from limbdyn.io.tables import Table, read_table
 from limbdyn.io.text import read_text
 
+FORMAT = "Motion-BIDS"
 _KINDS = {"ACC": "ACCEL", "ANGVEL": "GYRO"}
 _DIRECTIONS = {"R": (0, 1), "L": (0, -1), "A": (1, 1), "F": (1, 1), "P": (1, -1), "B": (1, -1),
                "S": (2, 1), "U": (2, 1), "I": (2, -1), "D": (2, -1)}  # fmt: skip
@@ -38,12 +40,18 @@ def recognise(table: Table) -> Plan | None:
     metadata = _merged(sidecars(table.path, "motion.json"))
     frame = metadata | _reference_frame(table.path, channels, points)
     up, mirrored, notes = _axes(frame)
-    sensors = (_sensor(name, held, frame, mirrored) for name, held in points.items())
+    listed = (_sensor(name, held, frame, mirrored) for name, held in points.items())
+    sensors = tuple(s for s in listed if s.has_orientation or s.acceleration or s.gyroscope)
+    if not sensors:
+        notes = (
+            f"{channels.path.name} gives no tracked_point a whole set of ORNT (quat_w to quat_z, "
+            "or x, y, z), ACCEL or GYRO channels. Check its types, components and points.",
+        )
     rate_hz = _rate(metadata, channels)
     return Plan(
-        format="Motion-BIDS",
+        format=FORMAT,
         clock=Clock(column=latency, counter=latency is None, unit="s", rate_hz=rate_hz),
-        sensors=tuple(s for s in sensors if s.has_orientation or s.acceleration or s.gyroscope),
+        sensors=sensors,
         up=up,
         warnings=notes,
     )
@@ -74,8 +82,10 @@ def _merged(paths: list[Path]) -> dict[str, Any]:
 
 def _rate(metadata: dict[str, Any], channels: Table) -> float | None:
     for name in ("SamplingFrequencyEffective", "SamplingFrequency"):
-        if isinstance(rate := metadata.get(name), int | float) and 0 < rate < 1e9:
-            return float(rate)
+        # Some converters write the number as a string.
+        with suppress(ValueError):
+            if 0 < (rate := float(str(metadata.get(name)))) < 1e9:
+                return rate
     column = channels.find("sampling_frequency")
     rates = {float(rate) for rate in channels.numbers(column) if rate > 0} if column else set()
     return rates.pop() if len(rates) == 1 else None
