@@ -92,7 +92,8 @@ def commands(context):
 
 
 def command_reference():
-    contexts = list(commands(click.Context(cli.command, info_name="limbdyn", terminal_width=100)))
+    settings = {**cli.command.context_settings, "terminal_width": 100}
+    contexts = list(commands(click.Context(cli.command, info_name="limbdyn", **settings)))
     lines = [
         "# Command line",
         "",

@@ -1,5 +1,7 @@
+import json
 import re
-import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -26,8 +28,12 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_references_are_current():
-    for name, made in runpy.run_path(str(ROOT / "docs/build.py"))["PAGES"].items():
-        assert text(ROOT / "docs" / name).split() == made().split(), "Run python docs/build.py"
+    # A fresh process, because click keeps the help flags of a command's first use.
+    code = "import build, json; print(json.dumps({n: made() for n, made in build.PAGES.items()}))"
+    pages = json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=ROOT / "docs"))
+    stale = [n for n, made in pages.items() if text(ROOT / "docs" / n).split() != made.split()]
+    assert pages
+    assert not stale, "Run python docs/build.py"
 
 
 def test_every_flag_in_the_guides_exists():
