@@ -27,7 +27,9 @@ PARAMETERS = tuple(f"{segment}_{kind}" for kind in ("length", "mass") for segmen
 _MAX_SD_PERCENT = 50
 # A torque under this is rounding, and a percentage of it means nothing.
 _LEAST_NM = 1e-6
-_BLOCK_S, _TAPER_S = 20.0, 1.0
+_BLOCK_S, _PIECE_S, _TAPER_S = 80.0, 20.0, 1.0
+# Samples whose 192 weighted sums fit the processor's cache.
+_IN_CACHE = 2048
 _SIGNS = np.array(list(itertools.product((-1.0, 1.0), repeat=len(SEGMENTS))))
 
 
@@ -104,12 +106,24 @@ def study_sensitivity(
     """Run the study, leaving gaps out. ``band_hz`` defaults to the result's tremor band."""
     spread, band = spread or Spread(), band_hz or result.band_hz
     size = TERMS_PER_SEGMENT * len(SEGMENTS)
-    products = np.zeros((2, len(AXES), size, size))
-    for rows in track(_blocks(result), "Varying lengths and masses"):
+
+    def products_in(rows: slice) -> Floats:
+        sums = np.zeros((2, len(AXES), size, size))
+        pieces = split(slice(0, rows.stop - rows.start), round(_PIECE_S * result.rate_hz))
         for joint, terms in enumerate(torque_terms(result, rows)):
             first = TERMS_PER_SEGMENT * joint
-            for total, part in zip(products, (terms, _in_band(terms, result, band)), strict=True):
-                total[3 * joint : 3 * joint + 3, first:, first:] += part @ part.transpose(0, 2, 1)
+            net, tremor = sums[:, 3 * joint : 3 * joint + 3, first:, first:]
+            net += terms @ terms.transpose(0, 2, 1)
+            for piece in pieces:
+                part = _in_band(terms[..., piece], result, band)
+                tremor += part @ part.transpose(0, 2, 1)
+        return sums
+
+    blocks = _blocks(result)
+    rounds = track(split(slice(0, len(blocks)), 16), "Varying lengths and masses")
+    products = np.zeros((2, len(AXES), size, size))
+    for some in rounds:
+        products += np.sum(in_threads(products_in, blocks[some]), axis=0)
     signs = np.array(list(itertools.product(_SIGNS, _SIGNS))).reshape(-1, 10)
     factors = 1 + signs * spread.fractions
     sets = np.vstack([np.ones(10), 1 + np.diag(spread.fractions), factors])
@@ -131,11 +145,13 @@ def torque_band(result: TorqueResult, spread: Spread | None = None) -> tuple[Flo
     def fill(rows: slice) -> None:
         for joint, terms in enumerate(torque_terms(result, rows)):
             own = weights[[0, *range(joint + 1, 6)], :, TERMS_PER_SEGMENT * joint :]
+            stacked = own.reshape(-1, own.shape[-1]).astype(low.dtype)
             for column, series in enumerate(terms.astype(low.dtype), start=3 * joint):
-                centre, *changes = own.astype(low.dtype) @ series
-                swing = sum(np.abs(change, out=change) for change in changes)
-                low[rows, column] = (centre - swing).min(axis=0)
-                high[rows, column] = (centre + swing).max(axis=0)
+                for piece in split(slice(0, series.shape[1]), _IN_CACHE):
+                    parts = (stacked @ series[:, piece]).reshape(*own.shape[:2], -1)
+                    swing = np.abs(parts[1:], out=parts[1:]).sum(axis=0)
+                    low[rows, column][piece] = (parts[0] - swing).min(axis=0)
+                    high[rows, column][piece] = (parts[0] + swing).max(axis=0)
 
     in_threads(fill, _blocks(result))
     return low, high
@@ -148,7 +164,7 @@ def _blocks(result: TorqueResult) -> list[slice]:
 def _in_band(terms: Floats, result: TorqueResult, band_hz: tuple[float, float]) -> Floats:
     """Fourier coefficients whose products add up as those of the filtered series would.
 
-    The block's ends are tapered, or slow movement would leak into the band.
+    The piece's ends are tapered, or slow movement would leak into the band.
     """
     count = terms.shape[-1]
     from_end = np.minimum(np.arange(count), np.arange(count)[::-1]) / (_TAPER_S * result.rate_hz)

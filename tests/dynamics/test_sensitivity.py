@@ -45,12 +45,21 @@ def test_all_1024_combinations_equal_brute_force():
 
 @pytest.mark.parametrize(("method", "segments"), [("paper", SEGMENTS), ("adaptive", SEGMENTS[2:])])
 def test_tremor_part_agrees_with_filtered_brute_force(method, segments):
-    result = solved(arm_model(1.8, 80), 45, method, Sensors(segments=segments))
+    result = solved(arm_model(1.8, 80), 90, method, Sensors(segments=segments))
     study = study_sensitivity(result)
     runs = brute_force(result, study.factors[::101])
     expected = [rms(tremor_band(run, 50)) / result.tremor_rms for run in runs]
     np.testing.assert_allclose(study.tremor.rms_ratio[::101], expected, atol=0.005)
     np.testing.assert_allclose(study.net.rms_ratio[::101], rms(runs) / rms(result.torques))
+
+
+def test_cutting_into_blocks_changes_nothing(monkeypatch):
+    result = solved(arm_model(1.75, 70), 10)
+    whole, band = study_sensitivity(result).net.error_percent, torque_band(result)
+    monkeypatch.setattr("limbdyn.dynamics.sensitivity._BLOCK_S", 0.5)
+    monkeypatch.setattr("limbdyn.dynamics.sensitivity._IN_CACHE", 7)
+    np.testing.assert_allclose(study_sensitivity(result).net.error_percent, whole, atol=1e-6)
+    np.testing.assert_allclose(torque_band(result), band, atol=1e-9)
 
 
 def test_a_still_wrist_errs_by_its_mass_times_its_length():
