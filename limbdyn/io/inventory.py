@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from limbdyn.errors import InputError
-from limbdyn.io.formats.plan import MissingSettingError, SensorFile
+from limbdyn.io.formats.plan import MissingSettingError, SensorFile, UnknownFormatError
 from limbdyn.io.recordings import data_files
 from limbdyn.io.sensor_names import Source, list_sources
-from limbdyn.io.sensors import UnknownFormatError, open_sensors
+from limbdyn.io.sensors import open_sensors
 from limbdyn.io.setup import Setup
 from limbdyn.io.tables import Table
 from limbdyn.io.text import read_bytes

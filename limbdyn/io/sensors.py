@@ -7,7 +7,7 @@ from pathlib import Path
 from limbdyn.errors import InputError
 from limbdyn.io.formats import apdm, bids, dot, labelled, mapped, mvnx, sto, xio, xsens
 from limbdyn.io.formats.loading import load_sensors
-from limbdyn.io.formats.plan import Plan, SensorFile
+from limbdyn.io.formats.plan import Plan, SensorFile, UnknownFormatError
 from limbdyn.io.output import PathLike
 from limbdyn.io.setup import Setup, make_setup
 from limbdyn.io.tables import Table, read_table
@@ -18,14 +18,6 @@ from limbdyn.kinematics.sensor import Sensor
 _RECOGNISERS: tuple[Callable[[Table], Plan | None], ...] = tuple(
     module.recognise for module in (bids, dot, xsens, apdm, sto, xio, labelled)
 )
-
-
-class UnknownFormatError(InputError):
-    """The file is a table, but nothing in it says which columns are a sensor's."""
-
-    def __init__(self, message: str, table: Table | None = None) -> None:
-        super().__init__(message)
-        self.table = table
 
 
 def read_sensors(
@@ -69,8 +61,6 @@ def _plan(table: Table, setup: Setup) -> Plan:
     for recognise in _RECOGNISERS if table.columns else ():
         if (plan := recognise(table)) and plan.sensors:
             return replace(plan, sensors=tuple(replace(s, **overrides) for s in plan.sensors))
-        if plan and plan.format == bids.FORMAT:
-            raise UnknownFormatError(f"{table.path}: {' '.join(plan.warnings)}", table)
     raise UnknownFormatError(
         f"{table.path} is in no format that limbdyn knows. {table.listing()} A plain recording "
         "has time and, for example, forearm_qw, forearm_qx, forearm_qy, forearm_qz. For other "

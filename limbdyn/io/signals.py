@@ -11,9 +11,9 @@ from limbdyn.errors import InputError
 from limbdyn.io import signal_columns
 from limbdyn.io.cells import FAULT_SIZE
 from limbdyn.io.formats import labelled
-from limbdyn.io.formats.plan import SensorColumns
+from limbdyn.io.formats.plan import SensorColumns, UnknownFormatError
 from limbdyn.io.formats.timing import read_stamps
-from limbdyn.io.sensors import UnknownFormatError, open_sensors, read_sensors
+from limbdyn.io.sensors import open_sensors, read_sensors
 from limbdyn.io.setup import Setup
 from limbdyn.io.tables import read_table
 from limbdyn.kinematics import quaternion as quat

@@ -10,9 +10,9 @@ import numpy as np
 from limbdyn.errors import InputError
 from limbdyn.io.capture_cycles import is_capture
 from limbdyn.io.cells import key
-from limbdyn.io.formats.plan import SensorFile
+from limbdyn.io.formats.plan import SensorFile, UnknownFormatError
 from limbdyn.io.sensor_names import NO_SENSOR, Source, list_sources
-from limbdyn.io.sensors import UnknownFormatError, open_sensors
+from limbdyn.io.sensors import open_sensors
 from limbdyn.io.setup import Setup
 from limbdyn.io.text import shown
 from limbdyn.kinematics.gaps import Grid, onto_grid

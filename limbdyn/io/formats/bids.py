@@ -8,12 +8,11 @@ from typing import Any
 
 from limbdyn.errors import InputError
 from limbdyn.io.cells import is_missing
-from limbdyn.io.formats.plan import Clock, Columns, Plan, SensorColumns
+from limbdyn.io.formats.plan import Clock, Columns, Plan, SensorColumns, UnknownFormatError
 from limbdyn.io.formats.sidecars import sidecars
 from limbdyn.io.tables import Table, read_table
 from limbdyn.io.text import read_text
 
-FORMAT = "Motion-BIDS"
 _KINDS = {"ACC": "ACCEL", "ANGVEL": "GYRO"}
 _DIRECTIONS = {"R": (0, 1), "L": (0, -1), "A": (1, 1), "F": (1, 1), "P": (1, -1), "B": (1, -1),
                "S": (2, 1), "U": (2, 1), "I": (2, -1), "D": (2, -1)}  # fmt: skip
@@ -42,14 +41,16 @@ def recognise(table: Table) -> Plan | None:
     up, mirrored, notes = _axes(frame)
     listed = (_sensor(name, held, frame, mirrored) for name, held in points.items())
     sensors = tuple(s for s in listed if s.has_orientation or s.acceleration or s.gyroscope)
-    if not sensors:
-        notes = (
-            f"{channels.path.name} gives no tracked_point a whole set of ORNT (quat_w to quat_z, "
-            "or x, y, z), ACCEL or GYRO channels. Check its types, components and points.",
-        )
     rate_hz = _rate(metadata, channels)
+    if not sensors:
+        raise UnknownFormatError(
+            f"{table.path}: {channels.path.name} gives no tracked_point a whole set of ORNT "
+            "(quat_w to quat_z, or x, y, z), ACCEL or GYRO channels. Check its types, components "
+            "and points.",
+            table,
+        )
     return Plan(
-        format=FORMAT,
+        format="Motion-BIDS",
         clock=Clock(column=latency, counter=latency is None, unit="s", rate_hz=rate_hz),
         sensors=sensors,
         up=up,

@@ -14,6 +14,14 @@ Columns = tuple[Column, ...]
 _MOST_SENSORS = 100
 
 
+class UnknownFormatError(InputError):
+    """The file is a table, but nothing in it says which columns are a sensor's."""
+
+    def __init__(self, message: str, table: Table | None = None) -> None:
+        super().__init__(message)
+        self.table = table
+
+
 class MissingSettingError(InputError):
     """The file is sound, but cannot be read until the user states ``setting``."""
 
