@@ -6,6 +6,7 @@ Every length and mass is set one σ high or low, in all 1,024 combinations, with
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -30,6 +31,10 @@ _LEAST_NM = 1e-6
 _BLOCK_S, _PIECE_S, _TAPER_S = 80.0, 20.0, 1.0
 # Samples whose 192 weighted sums fit the processor's cache.
 _IN_CACHE = 2048
+# Blocks handed to the threads between two steps of the progress bar.
+_AT_ONCE = 16
+_TERMS = TERMS_PER_SEGMENT * len(SEGMENTS)
+_PRODUCTS_SHAPE = (2, len(AXES), _TERMS, _TERMS)
 _SIGNS = np.array(list(itertools.product((-1.0, 1.0), repeat=len(SEGMENTS))))
 
 
@@ -105,25 +110,10 @@ def study_sensitivity(
 ) -> Sensitivity:
     """Run the study, leaving gaps out. ``band_hz`` defaults to the result's tremor band."""
     spread, band = spread or Spread(), band_hz or result.band_hz
-    size = TERMS_PER_SEGMENT * len(SEGMENTS)
-
-    def products_in(rows: slice) -> Floats:
-        sums = np.zeros((2, len(AXES), size, size))
-        pieces = split(slice(0, rows.stop - rows.start), round(_PIECE_S * result.rate_hz))
-        for joint, terms in enumerate(torque_terms(result, rows)):
-            first = TERMS_PER_SEGMENT * joint
-            net, tremor = sums[:, 3 * joint : 3 * joint + 3, first:, first:]
-            net += terms @ terms.transpose(0, 2, 1)
-            for piece in pieces:
-                part = _in_band(terms[..., piece], result, band)
-                tremor += part @ part.transpose(0, 2, 1)
-        return sums
-
     blocks = _blocks(result)
-    rounds = track(split(slice(0, len(blocks)), 16), "Varying lengths and masses")
-    products = np.zeros((2, len(AXES), size, size))
-    for some in rounds:
-        products += np.sum(in_threads(products_in, blocks[some]), axis=0)
+    products = np.zeros(_PRODUCTS_SHAPE)
+    for some in track(split(slice(0, len(blocks)), _AT_ONCE), "Varying lengths and masses"):
+        products += np.sum(in_threads(partial(_products, result, band), blocks[some]), axis=0)
     signs = np.array(list(itertools.product(_SIGNS, _SIGNS))).reshape(-1, 10)
     factors = 1 + signs * spread.fractions
     sets = np.vstack([np.ones(10), 1 + np.diag(spread.fractions), factors])
@@ -159,6 +149,20 @@ def torque_band(result: TorqueResult, spread: Spread | None = None) -> tuple[Flo
 
 def _blocks(result: TorqueResult) -> list[slice]:
     return [rows for run in result.runs for rows in split(run, round(_BLOCK_S * result.rate_hz))]
+
+
+def _products(result: TorqueResult, band_hz: tuple[float, float], rows: slice) -> Floats:
+    """Each axis's summed products of pairs of terms in a block: whole, then within the band."""
+    sums = np.zeros(_PRODUCTS_SHAPE)
+    pieces = split(slice(0, rows.stop - rows.start), round(_PIECE_S * result.rate_hz))
+    for joint, terms in enumerate(torque_terms(result, rows)):
+        first = TERMS_PER_SEGMENT * joint
+        net, tremor = sums[:, 3 * joint : 3 * joint + 3, first:, first:]
+        net += terms @ terms.transpose(0, 2, 1)
+        for piece in pieces:
+            part = _in_band(terms[..., piece], result, band_hz)
+            tremor += part @ part.transpose(0, 2, 1)
+    return sums
 
 
 def _in_band(terms: Floats, result: TorqueResult, band_hz: tuple[float, float]) -> Floats:
