@@ -15,7 +15,7 @@ from limbdyn.gait.ravs.method import percent_change
 from limbdyn.gait.ravs.trial import trial_ravs
 from limbdyn.gait.rhythm.method import cue_entrainment, gait_rhythm
 from limbdyn.gait.settings import RavsSettings, TreadmillSettings
-from limbdyn.gait.treadmill.analysis import TreadmillResult, remove_treadmill_drift
+from limbdyn.gait.treadmill.method import TreadmillResult, remove_treadmill_drift
 from limbdyn.gait.trial import GaitTrial
 from limbdyn.sensors.cameras.labels import SIDES
 from limbdyn.synth.gait.body import SimulatedImu

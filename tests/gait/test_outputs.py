@@ -22,7 +22,7 @@ from limbdyn import (
     synthesise_gait,
 )
 from limbdyn.gait.gyroscopes import WornSensor, shank_rates
-from limbdyn.gait.treadmill.analysis import ClosedCurves, MarkerCurves
+from limbdyn.gait.treadmill.method import ClosedCurves, MarkerCurves
 from limbdyn.synth.gait.walk import fractal_noise
 
 WALK = synthesise_gait(GaitSettings(strides=12))
