@@ -27,8 +27,8 @@ _PROMINENT, _KNEE_BENT = 0.4, 0.6
 GAIT_HZ, _MARKER_HZ, _KNEE_HZ, _KNEE_HARMONICS = 2.5, 15, 6, 3.5
 # The blur that gives the direction of walking, and how far smoothing moves a swing's peak.
 _HEADING_BLUR_S, _PEAK_SHIFT_S = 0.5, 0.08
-# A stride of which this share is seen gives the ground's speed, as this percentile of the foot's.
-_MOSTLY_SEEN, _GROUND_PERCENTILE = 0.8, 25
+# A stride of which this share is seen gives the ground's speed, as this quantile of the foot's.
+_MOSTLY_SEEN, _GROUND_QUANTILE = 0.8, 0.25
 # A knee extends within this time of a lone swing, and fastest in this share of the time that it
 # has. It pauses under this share of that speed.
 _EXTENDING_S, _FASTEST_WITHIN, _KNEE_PAUSED = 0.6, 0.6, 0.4
@@ -90,7 +90,9 @@ def marker_contacts(position_m: Floats, rate_hz: float, frame: LabFrame, landed:
 
 
 def _ground_speed(speed: Floats) -> float:
-    return float(np.nanpercentile(speed, _GROUND_PERCENTILE))
+    """NumPy's percentile would take ten times as long, once for each stride."""
+    seen = np.sort(speed[np.isfinite(speed)])
+    return float(np.interp(_GROUND_QUANTILE * (len(seen) - 1), np.arange(len(seen)), seen))
 
 
 def _speed_ahead(position_m: Floats, rate_hz: float, frame: LabFrame) -> Floats:

@@ -56,15 +56,16 @@ def marker_drift(
     covered_s = np.histogram(phase[known], 20, (0, 1))[0].min() / rate_hz
     if covered_s < _LEAST_COVERED * strides.duration_s.mean():
         return None
-    turns = 2 * np.pi * np.nan_to_num(phase)[:, None] * np.arange(1, _HARMONICS + 1)
-    waves = np.hstack([np.cos(turns), np.sin(turns)]) * np.isfinite(phase)[:, None]
+    # The powers of exp(2πi · phase) hold each harmonic's cosine and sine, and a constant.
+    turns = np.nan_to_num(np.exp(2j * np.pi * phase))
+    waves = np.vander(turns, _HARMONICS + 1).view(float)[:, :-1]
     rows = np.flatnonzero(known)
     span = slice(rows[0], rows[-1] + 1)
-    drift, design = np.zeros_like(level), np.column_stack([waves[known], np.ones(len(rows))])
+    drift, design = np.zeros_like(level), waves[known]
     # Each pass fits the mean stride with less of the drift in it.
     for _ in range(2):
         steady = (level - drift)[known]
-        pattern = waves @ np.linalg.lstsq(design.T @ design, design.T @ steady)[0][:-1]
+        pattern = waves @ np.linalg.lstsq(design.T @ design, design.T @ steady)[0]
         rest = bridged(np.where(known[:, None], level - pattern, np.nan))
         slow = _slow_part_with_slopes(rest[span], rate_hz, cutoff_hz)
         drift = np.pad(slow, ((span.start, len(time) - span.stop), (0, 0)), mode="edge")
