@@ -5,7 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, stats
+import scipy
 
 from limbdyn._arrays import Floats
 from limbdyn.signals.statistics import EXACT_UP_TO, rank_sum, signed_rank
@@ -92,7 +92,7 @@ def _basis(columns: Floats) -> Floats:
     """Orthonormal columns with the same span, whatever the units of the given ones."""
     sizes = np.linalg.norm(columns, axis=0)
     kept = columns[:, sizes > 0] / sizes[sizes > 0]
-    return linalg.orth(kept, _ROUNDING) if kept.size else kept
+    return scipy.linalg.orth(kept, _ROUNDING) if kept.size else kept
 
 
 def spearman(x: Floats, y: Floats, covariates: Floats) -> Estimate:
@@ -100,18 +100,18 @@ def spearman(x: Floats, y: Floats, covariates: Floats) -> Estimate:
 
     The interval is Bonett and Wright's (2000): atanh(r) ± z · √((1 + r²/2) / (n − 3 − k)).
     """
-    ranks = stats.rankdata(np.column_stack([x, y, covariates]), axis=0)
+    ranks = scipy.stats.rankdata(np.column_stack([x, y, covariates]), axis=0)
     others = _basis(np.column_stack([np.ones(len(x)), ranks[:, 2:]]))
     left = ranks[:, :2] - others @ (others.T @ ranks[:, :2])
     freedom = len(x) - 1 - others.shape[1]
     if freedom < 2 or left.std(axis=0).min() <= _ROUNDING * len(x):
         return Estimate()
-    r = float(stats.pearsonr(*left.T).statistic)
+    r = float(scipy.stats.pearsonr(*left.T).statistic)
     if 1 - abs(r) < _ROUNDING:
         # The formulas would claim certainty. Two of the n! orders agree so well.
         return Estimate(round(r), p_value=2 / float(np.prod(np.arange(1.0, min(freedom, 99) + 3))))
     reach = _Z * np.sqrt((1 + r**2 / 2) / (freedom - 1))
-    p_value = 2 * stats.t.sf(abs(r) * np.sqrt(freedom / (1 - r**2)), freedom)
+    p_value = 2 * scipy.stats.t.sf(abs(r) * np.sqrt(freedom / (1 - r**2)), freedom)
     return Estimate(r, *map(float, (*np.tanh(np.arctanh(r) + np.array([-reach, reach])), p_value)))
 
 
@@ -130,7 +130,7 @@ def intraclass(table: Floats) -> tuple[Estimate, float]:
         # Satterthwaite's degrees of freedom for the sum of J and E.
         of_j, of_e = k * icc * j, (n * (1 + (k - 1) * icc) - k * icc) * e
         freedom = (k - 1) * (of_j + of_e) ** 2 / (of_j**2 + of_e**2 / (n - 1))
-        f = stats.f.ppf([1 - ALPHA / 2, ALPHA / 2], n - 1, freedom)
+        f = scipy.stats.f.ppf([1 - ALPHA / 2, ALPHA / 2], n - 1, freedom)
         limits = n * (b - f * e) / (f * (k * j + (k * n - k - n) * e) + n * b)
     return Estimate(float(icc), *map(float, limits)), float(np.sqrt(e + max(j - e, 0) / n))
 
