@@ -166,7 +166,7 @@ class ByTask(Result, Generic[R]):
         return [
             {"task": part.name, "start_s": part.extent[0], "end_s": part.extent[1]}
             | dict(outcomes.get(part.name, {}))
-            | dict(_scalars(entries.get(part.name, {})))
+            | dict(scalars(entries.get(part.name, {})))
             for part in self.parts
         ]
 
@@ -209,11 +209,11 @@ class ByTask(Result, Generic[R]):
         return [source for each in self.tasks.values() for source in each._references()]
 
 
-def _scalars(entries: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def scalars(entries: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Nested results under names such as ``joints.elbow.rms_nm``."""
     for name, value in entries.items():
         if isinstance(value, Mapping):
-            yield from _scalars(value, f"{prefix}{name}.")
+            yield from scalars(value, f"{prefix}{name}.")
         elif not isinstance(value, list):
             yield prefix + name, value
 
