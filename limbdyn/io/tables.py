@@ -236,8 +236,7 @@ class Table(Noticed):
             block = Table(self.path, replace(self._layout, skip_lines=skip), body)
             block.columns, block._keys = self.columns, self._keys
             yield block
-            ends = np.frombuffer(body, np.uint8) == ord("\n") if isinstance(body, bytes) else None
-            skip += len(body) if ends is None else int(np.count_nonzero(ends))
+            skip += cell.count_lines(body) if isinstance(body, bytes) else len(body)
 
     @cached_property
     def _frame(self) -> pl.DataFrame:
@@ -330,13 +329,19 @@ def read_table(source: PathLike | Any, *, head_only: bool = False) -> Table:
         table = frames_table(path, lambda: rows.parquet_blocks(path))
     else:
         head = read_head(path)
-        layout = find_layout(head, str(path))
-        whole = None if len(start) < HEAD_BYTES else partial(line_blocks, path, layout.skip_lines)
-        table = Table(path, layout, head, whole=whole)
-        table.expected_rows = head.count("\n") * path.stat().st_size // HEAD_BYTES
+        table = text_table(path, head, find_layout(head, str(path)))
     table = table if head_only else table.entire()
     table.columns  # noqa: B018  A ragged table is refused here, not at its first use.
     return table
+
+
+def text_table(path: Path, head: str, layout: Layout) -> Table:
+    """The rows in a text file's ``head``, with a way to the rest if the file is longer."""
+    if len(read_bytes(path, HEAD_BYTES)) < HEAD_BYTES:
+        return Table(path, layout, head)
+    whole = partial(line_blocks, path, layout.skip_lines)
+    expected_rows = head.count("\n") * path.stat().st_size // HEAD_BYTES
+    return Table(path, layout, head, whole=whole, expected_rows=expected_rows)
 
 
 def read_sections(path: PathLike) -> list[Table]:

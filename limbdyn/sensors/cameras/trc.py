@@ -8,8 +8,8 @@ import polars as pl
 from limbdyn._arrays import Floats
 from limbdyn.errors import InputError
 from limbdyn.io.table_layout import SPACES, Layout, filled_cells, split
-from limbdyn.io.tables import Table
-from limbdyn.io.text import read_text
+from limbdyn.io.tables import text_table
+from limbdyn.io.text import read_head
 from limbdyn.notices import warning
 from limbdyn.sensors.cameras import capture
 from limbdyn.sensors.cameras.capture import Capture, even_clock, number, unique_labels
@@ -18,7 +18,7 @@ from limbdyn.words import shown
 
 
 def read_trc(path: Path, options: WalkReading) -> Capture:
-    lines = read_text(path).split("\n")
+    lines = read_head(path).split("\n")
     used = [i for i, line in enumerate(lines[:60]) if line.strip(' \t,;"')]
     top = next((k for k, i in enumerate(used) if "datarate" in lines[i].lower()), len(used))
     if len(used) < top + 5:
@@ -29,7 +29,7 @@ def read_trc(path: Path, options: WalkReading) -> Capture:
     header = dict(zip(*words, strict=False))
     labels, notices = unique_labels([n for n in split(lines[names], separator)[2:] if n])
     # The X1 Y1 Z1 row is not trusted: labels go missing from it.
-    start = axes + 1 if "x" in lines[axes].lower() else axes
+    start = used[top + 4] if "x" in lines[axes].lower() else axes
     table = _numbers(path, lines, start, separator, 2 + 3 * len(labels))
     for what, count in (("markers", len(labels)), ("frames", len(table))):
         if number(promised := header.get(f"num{what}", "")) > count:
@@ -55,11 +55,9 @@ def read_trc(path: Path, options: WalkReading) -> Capture:
 def _numbers(path: Path, lines: list[str], start: int, separator: str, width: int) -> Floats:
     """The first ``width`` columns from line ``start`` on, under a format's own header."""
     rows = [split(line, separator) for line in lines[start : start + 50] if line.strip()]
-    if not rows:
-        raise InputError(f"{path} has a header but no rows of data. Export it again.")
     widest, numeric = max(map(len, rows)), frozenset(range(width))
     layout = Layout(separator, (), (), (), start, widest, numeric, None)
-    table = Table(path, layout, "\n".join(lines), ())
+    table = text_table(path, "\n".join(lines), layout).entire()
     count = len(table.columns)
     if count > width or (separator == SPACES and count < width):
         raise InputError(f"{path} has {count} columns under {width} names. Export it with tabs.")
