@@ -36,9 +36,9 @@ from .settings import RhythmSettings as RhythmSettings
 from .settings import TreadmillSettings as TreadmillSettings
 from .settings import TrialOptions as TrialOptions
 from .source import read_trial as read_trial
-from .studies import cyclogram_study as cyclogram_study
-from .studies import rhythm_study as rhythm_study
-from .study.analysis import GaitStudy as GaitStudy
+from .study import GaitStudy as GaitStudy
+from .study import cyclogram_study as cyclogram_study
+from .study import rhythm_study as rhythm_study
 from .treadmill.analysis import TreadmillAnalysis as TreadmillAnalysis
 from .treadmill.analysis import analyse_treadmill as analyse_treadmill
 from .trial import GaitTrial as GaitTrial

@@ -1,4 +1,4 @@
-"""One gait measure over many walks, and the rank tests that its paper uses."""
+"""Rhythm or cyclograms over many walks, and the rank tests that their papers use."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -11,9 +11,15 @@ import numpy as np
 
 from limbdyn._progress import track
 from limbdyn.errors import InputError
-from limbdyn.gait.formats.rows import Walk
-from limbdyn.notices import Notice, note, warning, warnings_in
-from limbdyn.settings import Settings
+from limbdyn.gait.cyclogram.analysis import analyse_cyclogram
+from limbdyn.gait.formats.rows import Walk, study_walks
+from limbdyn.gait.formats.strides import table_strides
+from limbdyn.gait.rhythm.analysis import analyse_rhythm, measure_rhythm
+from limbdyn.gait.settings import CyclogramSettings, RhythmSettings
+from limbdyn.io.results import PathLike
+from limbdyn.io.tables import read_table
+from limbdyn.notices import Notice, note, warning
+from limbdyn.settings import Settings, takes
 from limbdyn.signals.statistics import Family, GroupComparison
 from limbdyn.study import report
 from limbdyn.study.compare import Cohort, Trials, cautions, compare_conditions, usual_side
@@ -21,8 +27,11 @@ from limbdyn.study.report import CohortResult
 from limbdyn.study.workers import Failure, attempt
 from limbdyn.words import counted, listed
 
-# A walk's numbers by name, perhaps with its "side" and "methods", and its notices.
-Measure = Callable[[Walk], tuple[Mapping[str, Any], Sequence[Notice]]]
+# How the names of the compared measures start, and the tests over which Holm's adjustment runs.
+_COMPARED: dict[str, tuple[tuple[str, ...], Family]] = {
+    "gait rhythm": (("mean_stride_s", "cv_percent", "alpha", "circular_variance"), "pairs"),
+    "gait cyclogram": (("variability",), "measures"),
+}
 _TEST = ("measure", "kruskal_wallis_p", "first", "second", "test", "n", "effect", "p", "p_holm")
 _TEST_COLUMNS = (*_TEST, "estimate", "estimate_low", "estimate_high")
 
@@ -37,6 +46,9 @@ class MeasuredWalk:
     warnings: tuple[Notice, ...] = ()
     error: str = ""
     methods: str = field(default="", repr=False)
+
+
+Measure = Callable[[Walk], MeasuredWalk]
 
 
 @dataclass(frozen=True)
@@ -119,17 +131,91 @@ class GaitStudy(CohortResult):
         return [measured, *super()._methods()]
 
 
+@takes(RhythmSettings)
+def rhythm_study(
+    path: PathLike, *, reference: str | None = None, paired: bool = True, settings: RhythmSettings
+) -> GaitStudy:
+    """Analyse each walk of a study on the same foot, and compare the conditions by rank tests.
+
+    Parameters
+    ----------
+    path : path
+        A table with one row for each walk, under ``file``, ``subject`` and ``condition``. It may
+        also hold the strides themselves, one row for each.
+    reference : str, optional
+        Test only this condition against the others.
+    paired : bool
+        Pair the conditions that share subjects.
+
+    Returns
+    -------
+    GaitStudy
+    """
+    table = read_table(path)
+
+    def measure(walk: Walk) -> MeasuredWalk:
+        its = replace(settings, side=walk.side or settings.side, cues=walk.cues or settings.cues)
+        if walk.files:
+            result = analyse_rhythm(*walk.files, settings=replace(its, where={}))
+        else:
+            its = replace(its, where={**settings.where, **walk.cells})
+            result = measure_rhythm(table_strides(table, its), table, its)
+        side = result.series.side
+        return MeasuredWalk(walk, result.values, side, result.warnings, methods=result.methods)
+
+    walks = study_walks(table, settings.where)
+    return run_study("gait rhythm", table.path, walks, measure, settings, reference, paired)
+
+
+@takes(CyclogramSettings)
+def cyclogram_study(
+    path: PathLike,
+    *,
+    reference: str | None = None,
+    paired: bool = True,
+    settings: CyclogramSettings,
+) -> GaitStudy:
+    """Analyse each recording of a study, and compare the conditions by rank tests.
+
+    Parameters
+    ----------
+    path : path
+        A table with one row for each walk, under ``file``, ``subject`` and ``condition``.
+    reference : str, optional
+        Test only this condition against the others.
+    paired : bool
+        Pair the conditions that share subjects.
+
+    Returns
+    -------
+    GaitStudy
+    """
+    table = read_table(path)
+
+    def measure(walk: Walk) -> MeasuredWalk:
+        if not walk.files:
+            raise InputError("Each row needs a file column that names the recording.")
+        its = replace(settings, side=walk.side or settings.side)
+        analysis = analyse_cyclogram(*walk.files, settings=its)
+        result = analysis.result
+        values = {f"variability_{name}": a for name, a in result.variability.items()}
+        values["steady_cycles"] = result.steady_cycles
+        if result.phases_s:
+            values["tug_duration_s"] = result.tug_duration_s
+        return MeasuredWalk(walk, values, warnings=analysis.warnings, methods=analysis.methods)
+
+    walks = study_walks(table, {})
+    return run_study("gait cyclogram", table.path, walks, measure, settings, reference, paired)
+
+
 def run_study(
     command: str,
     path: Path,
     walks: Sequence[Walk],
     measure: Measure,
-    compared: Callable[[str], bool],
     settings: Settings,
-    *,
     reference: str | None,
     paired: bool,
-    family: Family,
 ) -> GaitStudy:
     """Measure each walk, and compare the chosen measures. A bad walk fails only its own row."""
     if reference not in (None, *(named := dict.fromkeys(walk.condition for walk in walks))):
@@ -144,7 +230,8 @@ def run_study(
     if not paired:
         # A person's repeats within a condition are still averaged.
         subjects = list(map("\t".join, zip(conditions, subjects, strict=True)))
-    names = dict.fromkeys(name for one in known for name in one.values if compared(name))
+    compared, family = _COMPARED[command]
+    names = dict.fromkeys(name for one in known for name in one.values if name.startswith(compared))
     table = {name: [one.values.get(name, np.nan) for one in known] for name in names}
     table = {name: values for name, values in table.items() if np.isfinite(values).any()}
     trials = Trials(table, subjects, logarithms=False)
@@ -157,11 +244,7 @@ def run_study(
 
 def _measured(walk: Walk, measure: Measure) -> MeasuredWalk:
     result = Failure(walk.fault) if walk.fault else attempt(partial(measure, walk))
-    if isinstance(result, Failure):
-        return MeasuredWalk(walk, {}, error=result.message)
-    values = dict(result[0])
-    side, methods = values.pop("side", None), values.pop("methods", "")
-    return MeasuredWalk(walk, values, side, warnings_in(result[1]), methods=methods)
+    return MeasuredWalk(walk, {}, error=result.message) if isinstance(result, Failure) else result
 
 
 def _on_one_foot(done: list[MeasuredWalk], measure: Measure) -> list[MeasuredWalk]:
