@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from functools import cache
+from math import factorial, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -108,8 +109,11 @@ def spearman(x: Floats, y: Floats, covariates: Floats) -> Estimate:
         return Estimate()
     r = float(scipy.stats.pearsonr(*left.T).statistic)
     if 1 - abs(r) < _ROUNDING:
-        # The formulas would claim certainty. Two of the n! orders agree so well.
-        return Estimate(round(r), p_value=2 / float(np.prod(np.arange(1.0, min(freedom, 99) + 3))))
+        # The formulas would claim certainty. Of the n! orders, one each way agrees so well, and so
+        # do those that only exchange tied subjects.
+        agreeing = 2 * prod(map(factorial, np.unique(x, return_counts=True)[1]))
+        orders = factorial(freedom + 2)
+        return Estimate(round(r), p_value=min(agreeing, orders) / orders)
     reach = _Z * np.sqrt((1 + r**2 / 2) / (freedom - 1))
     p_value = 2 * scipy.stats.t.sf(abs(r) * np.sqrt(freedom / (1 - r**2)), freedom)
     return Estimate(r, *map(float, (*np.tanh(np.arctanh(r) + np.array([-reach, reach])), p_value)))

@@ -92,6 +92,16 @@ def test_too_few_or_equal_subjects_have_no_correlation(count):
     assert np.isnan(spearman(np.arange(count), np.ones(count), none(count))).all()
 
 
+@pytest.mark.parametrize(
+    ("ratings", "p_value"),
+    [([0, 1, 2, 3, 4], 2 / 120), ([0, 0, 0, 1, 1, 1], 2 / 20), ([0, 0, 1, 1, 2, 2], 2 / 90)],
+)
+def test_a_perfect_correlation_is_two_of_the_distinct_orders(ratings, p_value):
+    x = np.array(ratings, float)
+    estimate = spearman(x, -100 * x, none(len(x)))
+    assert (estimate.value, estimate.p_value) == pytest.approx((-1, p_value))
+
+
 def test_with_only_an_intercept_the_linear_model_is_students_test():
     test = stats.ttest_ind(AFTER, BEFORE)
     estimate = adjusted_effect(np.r_[BEFORE, AFTER], np.repeat([0, 1], 9), np.ones((18, 1)))
