@@ -13,7 +13,7 @@ import numpy as np
 from limbdyn.gait.ravs.analysis import analyse_ravs
 from limbdyn.gait.ravs.method import AMPLITUDES_DEG, PUBLISHED_CHANGE_PERCENT, absorbed_share
 from limbdyn.gait.source import read_trial
-from limbdyn.gait.treadmill.analysis import TreadmillSettings, remove_treadmill_drift
+from limbdyn.gait.treadmill.method import TreadmillSettings, remove_treadmill_drift
 from limbdyn.gait.trial import GaitTrial
 from limbdyn.synth.gait.walk import GaitSettings, synthesise_gait
 from limbdyn.validation.gait import drift_recovery

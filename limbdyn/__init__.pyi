@@ -88,8 +88,8 @@ from .gait.classify.method import Training as Training
 from .gait.cyclogram.loops import Cyclograms as Cyclograms
 from .gait.ravs import ravs as ravs
 from .gait.ravs.method import RavsCycles as RavsCycles
+from .gait.rhythm.cues import Entrainment as Entrainment
 from .gait.rhythm.method import Dfa as Dfa
-from .gait.rhythm.method import Entrainment as Entrainment
 from .gait.rhythm.method import Rhythm as Rhythm
 from .inspection import Inspection as Inspection
 from .inspection import inspect_files as inspect_files

@@ -23,10 +23,10 @@ from .ravs.group import analyse_ravs_study as analyse_ravs_study
 from .ravs.method import RavsCycles as RavsCycles
 from .rhythm.analysis import RhythmAnalysis as RhythmAnalysis
 from .rhythm.analysis import analyse_rhythm as analyse_rhythm
+from .rhythm.cues import Entrainment as Entrainment
+from .rhythm.cues import cue_entrainment as cue_entrainment
 from .rhythm.method import Dfa as Dfa
-from .rhythm.method import Entrainment as Entrainment
 from .rhythm.method import Rhythm as Rhythm
-from .rhythm.method import cue_entrainment as cue_entrainment
 from .rhythm.method import dfa as dfa
 from .rhythm.method import gait_rhythm as gait_rhythm
 from .settings import ClassifySettings as ClassifySettings

@@ -13,7 +13,8 @@ from limbdyn.gait.cyclogram.method import gait_variability
 from limbdyn.gait.gyroscopes import WornSensor
 from limbdyn.gait.ravs.method import percent_change
 from limbdyn.gait.ravs.trial import trial_ravs
-from limbdyn.gait.rhythm.method import cue_entrainment, gait_rhythm
+from limbdyn.gait.rhythm.cues import cue_entrainment
+from limbdyn.gait.rhythm.method import gait_rhythm
 from limbdyn.gait.settings import RavsSettings, TreadmillSettings
 from limbdyn.gait.treadmill.method import TreadmillResult, remove_treadmill_drift
 from limbdyn.gait.trial import GaitTrial

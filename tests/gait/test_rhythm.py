@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from limbdyn import analyse_rhythm
 from limbdyn.errors import InputError
-from limbdyn.gait.rhythm.method import alpha_margin, box_sizes, cue_entrainment, dfa, gait_rhythm
+from limbdyn.gait.rhythm.cues import cue_entrainment
+from limbdyn.gait.rhythm.method import alpha_margin, box_sizes, dfa, gait_rhythm
 from limbdyn.synth.gait.walk import fractal_noise
 
 

@@ -15,8 +15,8 @@ from limbdyn.gait.cyclogram.method import gyroscope_strides
 from limbdyn.gait.events import leg_strides
 from limbdyn.gait.formats.strides import StrideSeries, read_cues, table_strides
 from limbdyn.gait.result import OTA, GaitResult, csv_files
-from limbdyn.gait.rhythm import method
-from limbdyn.gait.rhythm.method import FEWEST_STRIDES, OUTLIER_RULES, Dfa, Entrainment, Rhythm
+from limbdyn.gait.rhythm.cues import Entrainment, cue_entrainment
+from limbdyn.gait.rhythm.method import FEWEST_STRIDES, OUTLIER_RULES, Dfa, Rhythm, gait_rhythm
 from limbdyn.gait.settings import RhythmSettings
 from limbdyn.gait.source import GaitInput, GaitSource
 from limbdyn.gait.strides import Strides
@@ -205,7 +205,7 @@ def measure_rhythm(
     series: StrideSeries, table: Table | None, settings: RhythmSettings, cues: Any = None
 ) -> RhythmAnalysis:
     """``table`` may hold the cues, unless they or their file are given."""
-    rhythm, cued = method.gait_rhythm(series.stride_s, settings=settings), None
+    rhythm, cued = gait_rhythm(series.stride_s, settings=settings), None
     if settings.cues:
         cues = read_cues(read_table(settings.cues), settings, beside=False)
     elif cues is None and table is not None:
@@ -215,7 +215,7 @@ def measure_rhythm(
     if cues is not None:
         if series.contacts_s is None:
             raise InputError("Phases need contact times on the cues' clock, not stride intervals.")
-        cued = method.cue_entrainment(series.contacts_s, cues, rhythm.kept)
+        cued = cue_entrainment(series.contacts_s, cues, rhythm.kept)
     notices = (*series.notices, *rhythm.notices, *(cued.notices if cued else ()))
     inputs = (settings.cues,) if settings.cues else ()
     return RhythmAnalysis(settings, inputs, notices, series, rhythm, cued)
