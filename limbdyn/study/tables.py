@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from limbdyn.io.results import ENVELOPE_KEYS, ResultsFolder
+from limbdyn.io.results import ENVELOPE_KEYS
 
 TABLE_VERSION = 1
 # A longer list is a series or a set of events, whose places mean nothing from trial to trial.
@@ -63,13 +63,8 @@ def label_column(cells: Sequence[str], as_text: bool = False) -> pl.Series:
     return column.cast(pl.Int64 if whole else pl.Float64)
 
 
-def write_both(folder: ResultsFolder, stem: str, table: pl.DataFrame) -> None:
-    """As CSV for spreadsheets, and as Parquet, which keeps types and text exactly."""
-    folder.table(f"{stem}.csv", table)
-    write_parquet(folder.path(f"{stem}.parquet"), table)
-
-
 def write_parquet(path: Path, table: pl.DataFrame) -> None:
+    """Parquet keeps types and text exactly, as the CSV beside it cannot."""
     # Written by Python, because polars hides the cause when its own writing fails.
     packed = io.BytesIO()
     table.write_parquet(packed, metadata={"limbdyn_format_version": str(TABLE_VERSION)})

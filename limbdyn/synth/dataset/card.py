@@ -1,14 +1,13 @@
 """A synthetic data set's card: what it holds, how it was drawn, and what it cannot show."""
 
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from limbdyn.io.charts import Axis, Chart, Plot, boxes
 from limbdyn.io.report import Block, Report, ReportTable, Section, format_cell
+from limbdyn.io.tasks import scalars
 from limbdyn.synth.dataset.population import Population
 from limbdyn.words import counted, listed
 
@@ -85,7 +84,7 @@ def _settings(population: Population, manifest: pl.DataFrame) -> list[Block]:
     rows = []
     for (label, column), settings in layers.items():
         part = manifest.filter(pl.col(column) == label) if column in manifest.columns else manifest
-        for name, setting in _entries(settings):
+        for name, setting in scalars(settings):
             drawn = _values(part[f"set.{name}"]) if f"set.{name}" in part.columns else None
             stated = f"{setting:g}" if isinstance(setting, float) else str(setting)
             rows.append((name, label, stated, getattr(setting, "per", None), drawn))
@@ -98,14 +97,6 @@ def _settings(population: Population, manifest: pl.DataFrame) -> list[Block]:
         )
     table = ReportTable(("Setting", "For", "Stated", "Drawn per", "In the data"), rows)
     return [note, table] if rows else [note]
-
-
-def _entries(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _entries(value, f"{prefix}{name}.")
-        else:
-            yield prefix + name, value
 
 
 def _values(column: pl.Series) -> str | None:

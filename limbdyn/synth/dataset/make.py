@@ -22,7 +22,7 @@ from limbdyn.notices import Notice, warning
 from limbdyn.settings import takes
 from limbdyn.study.settings import Workers
 from limbdyn.study.store import JobOutcome, open_store
-from limbdyn.study.tables import write_both
+from limbdyn.study.tables import write_parquet
 from limbdyn.synth.arm.files import read_summary, reading_truth
 from limbdyn.synth.arm.trial import SyntheticArm, synthesise_arm
 from limbdyn.synth.arm.truth import rms
@@ -169,8 +169,8 @@ class Dataset(Result):
     def _manifest_table(self) -> pl.DataFrame:
         return self.manifest
 
-    def _write_tables(self, folder: ResultsFolder) -> None:
-        write_both(folder, "manifest", self.manifest)
+    def _write_files(self, folder: ResultsFolder) -> None:
+        write_parquet(folder.path(MANIFEST), self.manifest)
         folder.text("DATA_CARD.md", card.markdown(self._page()))
 
     def _entries(self) -> dict[str, Any]:
