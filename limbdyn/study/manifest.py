@@ -62,7 +62,7 @@ class Row:
 
     def label(self, column: str | None) -> str:
         """A cell, or empty if it is missing or there is no such column."""
-        return _filled(self.cells.get(column or "", ""))
+        return filled(self.cells.get(column or "", ""))
 
 
 Rows = Sequence[Row]
@@ -166,7 +166,7 @@ def _is_plain_label(table: Table, column: str, options: Sequence[Option]) -> boo
     """Usual labels that are named like options. A time such as "before" or 09:30 is no span."""
     if key(column) not in ("time", "times"):
         return key(column) in ("task", "rater")
-    texts = list(filter(None, map(_filled, table.text(column))))
+    texts = list(filter(None, map(filled, table.text(column))))
     if not (any(map(_SPAN.fullmatch, texts)) and any(o.name == "time" for o in options)):
         return True
     clocks = list(filter(None, map(_CLOCK.fullmatch, texts)))
@@ -219,14 +219,14 @@ def _option_of(name: str, options: Sequence[Option]) -> tuple[Option, str] | Non
     return None
 
 
-def _filled(cell: str) -> str:
-    """A condition or a setting may well be called "none"."""
+def filled(cell: str) -> str:
+    """A label, or empty if it is missing. A condition or a class may well be called "none"."""
     return "" if cells.is_missing(cell) and cell.lower() != "none" else cell
 
 
 def _values(table: Table, column: str, option: Option, part: str) -> list[list[str]]:
     """Each row's values. One that makes no sense stays as written, to fail its own row."""
-    texts = list(map(_filled, table.text(column)))
+    texts = list(map(filled, table.text(column)))
     if option.forms.keys() <= {int, float} or (part and option.forms[Mapping][1] is float):
         pairs = zip(texts, loose_numbers(table, column), strict=True)
         texts = [text if n is None else repr(n).removesuffix(".0") for text, n in pairs]

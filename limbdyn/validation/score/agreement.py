@@ -13,7 +13,7 @@ from scipy.stats import bootstrap
 from limbdyn._arrays import Floats
 from limbdyn.errors import InputError
 from limbdyn.io.tables import Table
-from limbdyn.io.text import is_missing
+from limbdyn.study.manifest import filled
 from limbdyn.synth.arm.truth import rms
 from limbdyn.words import shown, suggestion
 
@@ -174,8 +174,7 @@ def score_table(
 
 
 def _classes(cells: list[str], yes_or_no: bool) -> pl.Series:
-    """A missing value is null, but "none" is a class."""
-    texts = [None if is_missing(cell) and cell.lower() != "none" else cell for cell in cells]
+    texts = [filled(cell) or None for cell in cells]
     if yes_or_no:
         texts = [text and _YES_NO.get(text.lower(), text) for text in texts]
     return pl.Series(texts, dtype=pl.String)
