@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -28,6 +28,9 @@ from limbdyn.sensors.sensor import Sensor
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.clock import tidy_times
 from limbdyn.words import shown
+
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
 
 FORMAT = "Xsens MVNX"
 WORKBOOK = "Xsens MVN Excel"
@@ -187,7 +190,7 @@ def _parse_workbook(path: Path, contents: _Frames) -> None:
 
 def _parse(path: Path, contents: _Frames) -> None:
     from defusedxml import DefusedXmlException
-    from defusedxml.ElementTree import iterparse
+    from defusedxml.ElementTree import ParseError, iterparse
 
     try:
         # The declared encoding is no guide: an editor that saves in another leaves it standing.
@@ -201,7 +204,7 @@ def _parse(path: Path, contents: _Frames) -> None:
         raise InputError(f"{path} {fault}. Export it again.") from error
 
 
-def _take(element: Element, contents: _Frames) -> None:
+def _take(element: "Element", contents: _Frames) -> None:
     tag = element.tag.rpartition("}")[2]
     if tag in ("segment", "sensor"):
         contents.labels[tag].append(label := element.get("label", ""))

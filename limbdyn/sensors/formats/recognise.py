@@ -1,7 +1,8 @@
 """Which format a file is in. Its content decides, not its name.
 
-A container is listed in :func:`containers.tables`. A layout is a module, listed here, whose
-``recognise(table)`` says where the signals are, or gives None.
+A format is a module that is listed here. If the file holds its tables in a form of its own,
+``tables(path, start)`` gives them, or none for another's file. ``recognise(table)`` says where the
+signals are in a table, or gives None. The formats of cameras are listed in ``cameras/read.py``.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,7 +15,7 @@ from limbdyn.errors import InputError
 from limbdyn.io.tables import Table, read_table
 from limbdyn.io.text import HEAD_BYTES, read_bytes
 from limbdyn.notices import Notice
-from limbdyn.sensors.formats import bids, containers, labelled, mvnx, vendors, xsens
+from limbdyn.sensors.formats import apdm, bids, edf, gt3x, labelled, mvnx, packets, vendors, xsens
 from limbdyn.sensors.formats.loading import load_sensors, overruled
 from limbdyn.sensors.formats.plan import OpenFile, Plan, UnknownFormatError
 from limbdyn.sensors.formats.timing import as_told
@@ -22,7 +23,8 @@ from limbdyn.sensors.formats.vectors import named_vectors, unit_of
 from limbdyn.sensors.sensor import Sensor
 from limbdyn.sensors.settings import ReadSettings
 
-LAYOUTS = (bids, xsens, vendors, labelled)
+CONTAINERS = (gt3x, apdm, packets, edf, vendors)
+LAYOUTS = (bids, xsens, apdm, vendors, labelled)
 _OVERRIDES = (
     "quaternion_order", "direction", "gyroscope_unit", "acceleration_unit", "acceleration_sign",
     "left_handed",
@@ -34,7 +36,7 @@ def open_file(path: Path, settings: ReadSettings, camera: str | None) -> OpenFil
     start = read_bytes(path, HEAD_BYTES)
     if calibrated := mvnx.recognise(path, start, settings.rate):
         return calibrated
-    tables = containers.tables(path, start)
+    tables: list[Table] = next(filter(None, (each.tables(path, start) for each in CONTAINERS)), [])
     if camera and not tables:
         refusal = UnknownFormatError(f"{path} holds a camera system's markers, and no sensors.")
         return OpenFile(path=path, format=camera, camera=camera, refusal=refusal)

@@ -1,7 +1,7 @@
 """A table's time in seconds, from its time column, its counter or its rows."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -354,3 +354,9 @@ def _plain_times(texts: pl.Series, first: str) -> pl.Series:
         for digits, zeros in ((3, ""), (2, "0"), (1, "00")):
             texts = texts.str.replace(rf"(\d:\d+:\d+):(\d{{{digits}}})$", f"${{1}}.{zeros}${{2}}")
     return texts.str.replace(r"(:\d\d),(\d)", "${1}.${2}")
+
+
+def dated_columns(time_s: Floats, vectors: Mapping[str, Floats]) -> dict[str, np.ndarray]:
+    """Times since 1970 as dates, and (n, 3) vectors under names such as ``acc_{} (g)``."""
+    columns = {n.format(axis): v[:, i] for n, v in vectors.items() for i, axis in enumerate("xyz")}
+    return {"time": np.rint(time_s * 1e6).astype(np.int64).view("datetime64[us]"), **columns}

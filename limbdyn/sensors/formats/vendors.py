@@ -1,7 +1,7 @@
 """Exports that are ordinary tables, once their names, units and signs are declared."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from limbdyn.errors import InputError
-from limbdyn.io.table_layout import split
-from limbdyn.io.tables import Table, read_table
+from limbdyn.io.tables import Table, read_sections, read_table
 from limbdyn.io.text import split_unit
 from limbdyn.notices import note, warning
 from limbdyn.sensors.formats import labelled
@@ -56,9 +55,8 @@ class Vendor(NamedTuple):
 
 
 def recognise(table: Table) -> Plan | None:
-    for layout in (_apdm, _opensim, _xio):
-        if (plan := layout(table)) and plan.sensors:
-            return plan
+    if plan := _opensim(table) or _xio(table):
+        return plan
     if not len(table):
         return None
     # Without a header, the first cell is all there is to go by.
@@ -66,6 +64,16 @@ def recognise(table: Table) -> Plan | None:
     text = "\n".join([*(line[:500] for line in table.preamble), ",".join(names)[:20_000]])
     marked = (vendor for vendor in VENDORS if re.search(vendor.mark, text, re.I | re.M))
     return next(filter(None, (_plan(table, vendor) for vendor in marked)), None)
+
+
+def tables(path: Path, start: bytes) -> list[Table]:
+    """The section of devices in a text export of Vicon Nexus."""
+    if not re.search(rb"(^|[\r\n])\W*Devices\W+\d", start[:50_000].replace(b"\0", b"")):
+        return []
+    devices = [table for table in read_sections(path) if table.title == "Devices"]
+    for table in devices:
+        table.title = "Vicon Nexus"
+    return devices
 
 
 def companions(path: Path) -> list[Path]:
@@ -255,40 +263,6 @@ def _opensim(table: Table) -> Plan | None:
             sensors.append(SensorColumns(name=name, quaternion=(name,)))
     kind = "OpenSim .sto" if table.stated("DataType") else "quaternion log"
     return Plan(kind, find_clock(table), sensors, up=None) if sensors else None
-
-
-def _apdm(table: Table) -> Plan | None:
-    """All sensors are in one table, under one header row or three."""
-    rows = [split(line, table.separator) for line in table.preamble[-2:]]
-    if len(rows) == 2 and rows[0][0].lower().startswith("format="):
-        return Plan("APDM", Clock(column=0, unit="us", device=True), [*_three_rows(table, *rows)])
-    endings = ("/orientation/scalar", "/angular velocity/x", "/acceleration/x")
-    if not any(name.lower().endswith(endings) for name in table.columns):
-        return None
-    return Plan("APDM", find_clock(table), [*_apdm_sensors(table, table.columns)])
-
-
-def _apdm_sensors(table: Table, names: Sequence[str]) -> Iterator[SensorColumns]:
-    for sensor in labelled.sensors_of(table, labelled.plain_meanings(names)):
-        stated = sensor.gyroscope and table.unit(sensor.gyroscope[0])
-        yield sensor if stated else replace(sensor, gyroscope_unit="rad/s")
-
-
-def _three_rows(table: Table, devices: list[str], kinds: list[str]) -> Iterator[SensorColumns]:
-    """A serial number and a label open each sensor's columns; below are signal and axis."""
-    called: list[list[str]] = []
-    names, kind, opening = [""], "", key(kinds[1]) if len(kinds) > 1 else ""
-    for index, axis in enumerate(table.header_rows[-1][1 : len(table.columns)], 1):
-        heading = "".join(kinds[index : index + 1])
-        if not called or (heading and key(heading) == opening):
-            called.append([])
-        called[-1] += filter(None, devices[index : index + 1])
-        kind = heading or kind
-        names.append(f"{len(called) - 1}/{kind}/{axis}")
-    for sensor in _apdm_sensors(table, names):
-        number = sensor.name.split("/")[0]
-        name, *aliases = (number.isdigit() and called[int(number)][::-1]) or [sensor.name]
-        yield replace(sensor, name=name, aliases=tuple(aliases))
 
 
 def _patterns(template: str, *words: str, **more: str) -> dict[str, str]:

@@ -13,7 +13,7 @@ import polars as pl
 import pytest
 
 from limbdyn import InputError, analyse_tremor, read_recording, read_sensors
-from limbdyn.sensors.formats import containers
+from limbdyn.sensors.formats import packets
 from limbdyn.sensors.read import open_source
 from tests.sensors.formats.layouts import ACC, EPOCH, GYR, TIME, Q
 
@@ -121,7 +121,7 @@ def test_an_empty_log_is_refused(tmp_path):
 def test_packets_are_spread_to_meet_their_successors():
     true_s = np.arange(1200) / 98 + 5.0 * (np.arange(1200) >= 600)
     nominal = np.repeat(true_s[::120], 120) + np.tile(np.arange(120) / 100, 10)
-    found = containers._true_times(np.rint(nominal * 1e9).astype(np.int64))
+    found = packets._true_times(np.rint(nominal * 1e9).astype(np.int64))
     np.testing.assert_allclose(found, true_s, atol=1e-6)
 
 
@@ -138,7 +138,7 @@ def test_real_files_whole_and_in_pieces(data, monkeypatch, name, rows, seconds):
     assert (len(whole.time), round(np.ptp(whole.time))) == (rows, seconds)
     assert np.median(np.linalg.norm(whole.acceleration, axis=1)) == pytest.approx(G, rel=0.05)
     assert not whole.warnings
-    monkeypatch.setattr(containers, "BLOCK_BYTES", 2**14)
+    monkeypatch.setattr(packets, "BLOCK_BYTES", 2**14)
     (joined,) = read_sensors(path)
     np.testing.assert_array_equal(joined.acceleration, whole.acceleration)
     np.testing.assert_allclose(joined.time, whole.time, rtol=0, atol=0.006)
