@@ -19,8 +19,8 @@ from limbdyn.gait.trial import FOOT, LEGS, GaitTrial, find_marker
 from limbdyn.io.tables import Table
 from limbdyn.notices import Notice, note
 from limbdyn.sensors.cameras.capture import LONGEST_FILLED_S, is_seen, mended
+from limbdyn.sensors.cameras.columns import column_labels
 from limbdyn.sensors.cameras.labels import SIDES, is_knee_flexion, split_side
-from limbdyn.sensors.cameras.read import column_labels
 from limbdyn.sensors.faults import Fault
 from limbdyn.sensors.health import check_sensors
 from limbdyn.sensors.names import NO_SENSOR, Source, find_source

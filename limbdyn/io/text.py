@@ -21,7 +21,6 @@ from limbdyn.io.results import PathLike
 MAX_FILE_BYTES = 32 * 2**30
 HEAD_BYTES = 2**18
 BLOCK_BYTES = 2**23
-C3D_KEY = 0x50
 
 # Left to choose among all code pages, the library misreads headers that hold ° or µ. Any bytes are
 # Latin-1, so there is always an answer.
@@ -186,11 +185,6 @@ def refuse_other_formats(path: Path, start: bytes) -> None:
     for mark, kind in _UNREAD.items():
         if re.match(mark, start) if isinstance(mark, bytes) else mark == path.suffix.lower():
             raise InputError(f"{path} is no table but {kind}.")
-
-
-def starts_as_c3d(head: bytes) -> bool:
-    """A C3D file starts with the number of its parameter block, and then a key."""
-    return len(head) > 1 and head[0] < 9 and head[1] == C3D_KEY
 
 
 def split_unit(name: str) -> tuple[str, str]:

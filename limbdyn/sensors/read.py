@@ -18,7 +18,7 @@ from limbdyn.io.text import read_bytes
 from limbdyn.notices import Notice, note, warning
 from limbdyn.sensors.arrays import as_numbers, as_quaternions
 from limbdyn.sensors.cameras.capture import Capture
-from limbdyn.sensors.cameras.read import camera_format, read_capture, table_capture
+from limbdyn.sensors.cameras.read import camera_format, read_capture
 from limbdyn.sensors.formats import bids, labelled, vendors
 from limbdyn.sensors.formats.plan import MissingSettingError, OpenFile, UnknownFormatError
 from limbdyn.sensors.formats.recognise import open_file, open_tables
@@ -115,6 +115,8 @@ class Opened:
         """The first camera system's file, or else the markers and angles in the table."""
         if file := next((file for file in self.files if file.camera), None):
             return read_capture(file.path, self.settings)
+        from limbdyn.sensors.cameras.columns import table_capture
+
         return table_capture(self.table(), self.settings)
 
     def contents(self) -> Contents:

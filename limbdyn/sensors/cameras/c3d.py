@@ -12,14 +12,14 @@ import numpy as np
 
 from limbdyn._arrays import Floats
 from limbdyn.errors import InputError
-from limbdyn.io.text import C3D_KEY, read_bytes
+from limbdyn.io.text import read_bytes
 from limbdyn.notices import note
 from limbdyn.sensors.cameras import c3d_child, capture
 from limbdyn.sensors.cameras.capture import METRES, RADIANS, Capture, Plate, unit_name
 from limbdyn.sensors.cameras.labels import foot_events
 from limbdyn.sensors.settings import WalkReading
 
-BLOCK = 512
+BLOCK, C3D_KEY = 512, 0x50
 INTEL, DEC, SGI = 84, 85, 86
 _WORD = 2**16
 _OTHER_GROUPS = ("FORCES", "MOMENTS", "POWERS", "SCALARS", "REACTIONS")
@@ -28,7 +28,7 @@ _OTHER_NAMES = re.compile(r"(Force|Moment|Power|GRF)s?$")
 Content = dict[str, Any]
 
 
-def read_c3d(path: Path, options: WalkReading) -> Capture:
+def read(path: Path, options: WalkReading) -> Capture:
     (offset, frame), content = _checked_header(path), _load(path)
     points = _all_points(path, offset, frame, content)
     written = _listed(content, "POINT:LABELS")

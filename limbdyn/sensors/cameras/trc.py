@@ -17,7 +17,7 @@ from limbdyn.sensors.settings import WalkReading
 from limbdyn.words import shown
 
 
-def read_trc(path: Path, options: WalkReading) -> Capture:
+def read(path: Path, options: WalkReading) -> Capture:
     lines = read_head(path).split("\n")
     used = [i for i, line in enumerate(lines[:60]) if line.strip(' \t,;"')]
     top = next((k for k, i in enumerate(used) if "datarate" in lines[i].lower()), len(used))
