@@ -209,25 +209,6 @@ def _fused(name: str, raw: _Raw, q: Floats, field: Floats | None) -> Sensor:
     )
 
 
-def gyroscope_scale(time: Floats, gyr: Floats, acc: Floats) -> float | None:
-    """The factor that makes the gyroscope explain how gravity turns; None if too little moves."""
-    known = np.isfinite(gyr + acc).all(axis=1)
-    size = max(1, round(0.25 / float(np.median(np.diff(time)))))
-    blocks = int(known.sum()) // size
-    if blocks < 8:
-        return None
-    rate, down, moment = (
-        values[known][: blocks * size].reshape(blocks, size, -1).mean(axis=1)
-        for values in (gyr, acc, time)
-    )
-    down /= np.maximum(np.linalg.norm(down, axis=1, keepdims=True), 1e-12)
-    seen = np.diff(down, axis=0) / np.diff(moment, axis=0)
-    expected = np.cross(down[1:] + down[:-1], rate[1:] + rate[:-1]) / 4
-    agreement, power = float(np.sum(seen * expected)), float(np.sum(expected**2))
-    clear = agreement > max(0.4, 4 / np.sqrt(2 * blocks)) * np.sqrt(power * np.sum(seen**2))
-    return agreement / power if clear else None
-
-
 def _check_units(name: str, gyr: Floats, acc: Floats) -> None:
     if len(gyr) < 2:
         raise InputError(f"{name} has no rows with both acceleration and angular velocity.")

@@ -1,9 +1,12 @@
-"""A gyroscope's offset, from how the accelerometer beside it sees gravity turn."""
+"""A gyroscope's offset and unit, from how the signals beside it show the sensor to turn."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from limbdyn._arrays import Floats
+from limbdyn.sensors.units import UNITS, typical_size
 from limbdyn.signals import quaternion as quat
 
 # VQF finds an offset by itself only up to 2°/s. Cheap gyroscopes are out by up to 10°/s.
@@ -16,6 +19,11 @@ _REST_BLOCKS, _REST_RAD = 5, np.radians(1.0)
 # pass this χ².
 _WINDOW_BLOCKS, _CLEAR = 10, 16.0
 _NOISE_MS2 = 0.05
+# The unit is judged by so many rows. Tilts are smoothed for so long, and compared in such blocks.
+_MOST_ROWS, _SMOOTHING_S, _TILT_BLOCK_S = 200_000, 0.8, 0.25
+_LEAST_TILT_RAD = np.radians(0.5)
+# A gyroscope must follow the orientations, or the tilts, this closely to show its unit (assumed).
+_FOLLOWS_TURNS, _FOLLOWS_TILTS = 0.7, 0.4
 
 
 def gyroscope_offset(gyr: Floats, acc: Floats, rate_hz: float) -> Floats:
@@ -77,3 +85,51 @@ def _in_movement(gyr: Floats, acc: Floats, size: int, rate_hz: float) -> Floats:
         target = slopes.T @ strays / variance + normal @ offset
         offset = np.linalg.solve(normal + np.eye(3) / _OFFSET_SD**2, target)
     return offset if offset @ normal @ offset > _CLEAR else np.zeros(3)
+
+
+def turn_scale(time: Floats, rates: Floats, q: Floats) -> float | None:
+    """The factor that takes a gyroscope to rad/s, if it follows the sensor's orientations."""
+    with np.errstate(all="ignore"):
+        q, steps_s = quat.normalise(q[:_MOST_ROWS]), np.diff(time[:_MOST_ROWS, None], axis=0)
+        turns = quat.to_rotation_vector(quat.between(q[:-1], q[1:])) / steps_s
+        return _scale(np.nan_to_num(turns), np.nan_to_num(rates[1:_MOST_ROWS]), _FOLLOWS_TURNS)
+
+
+def tilt_scale(time: Floats, rates: Floats, forces: Floats) -> float | None:
+    """The factor that takes a gyroscope to rad/s, if slow tilting shows it.
+
+    Gravity's direction u turns as du/dt = u × ω. Tremor is smoothed away first: its accelerations
+    look like tilts many times too large.
+    """
+    known = np.flatnonzero(np.isfinite(rates[:_MOST_ROWS] + forces[:_MOST_ROWS]).all(axis=1))
+    step = float(np.median(np.diff(time[known]))) if len(known) > 1 else 0.0
+    if not step > 0 or not 4 < (width := round(_SMOOTHING_S / step)) < len(known) / 2:
+        return None
+    window = np.hanning(width) / np.hanning(width).sum()
+    series = (time[known], *rates[known].T, *forces[known].T)
+    slow = np.column_stack([np.convolve(x, window, "valid") for x in series])
+    tilts = np.linalg.norm(slow[:, 4:].std(axis=0)) >= _LEAST_TILT_RAD * typical_size(slow[:, 4:])
+    size = max(1, round(_TILT_BLOCK_S / float(np.median(np.diff(slow[:, 0])))))
+    if not tilts or (blocks := len(slow) // size) < 8:
+        return None
+    means = slow[: blocks * size].reshape(blocks, size, -1).mean(axis=1)
+    moment, rate, up = np.split(means, [1, 4], axis=1)
+    up /= np.maximum(np.linalg.norm(up, axis=1, keepdims=True), 1e-12)
+    seen = np.diff(up, axis=0) / np.diff(moment, axis=0)
+    expected = np.cross(up[1:] + up[:-1], rate[1:] + rate[:-1]) / 4
+    # A few blocks may correlate by chance.
+    return _scale(seen, expected, max(_FOLLOWS_TILTS, 4 / np.sqrt(2 * blocks)))
+
+
+def _scale(seen: Floats, felt: Floats, least_correlation: float) -> float | None:
+    """The least-squares factor from what the gyroscope felt to what was seen, if they correlate."""
+    product, size = np.sum(seen * felt), np.linalg.norm(felt)
+    follows = product > least_correlation * size * np.linalg.norm(seen)
+    return float(product / size**2) if follows else None
+
+
+def fitting_unit(scales: Sequence[float | None]) -> str | None:
+    """The one usual unit that fits the factors to rad/s which the movement shows."""
+    units = {unit: UNITS["gyroscope"][unit] for unit in ("rad/s", "deg/s")}
+    fitting = [u for u, si in units.items() if any(s and 1 / 3 < s / si < 3 for s in scales)]
+    return fitting[0] if len(fitting) == 1 else None

@@ -13,10 +13,11 @@ from limbdyn.io.text import split_unit
 from limbdyn.notices import Notice, note, warning
 from limbdyn.sensors.cameras.capture import Capture, mended
 from limbdyn.sensors.formats import bids, labelled, rows
-from limbdyn.sensors.formats.loading import fitting_unit, overruled, tilt_scale
+from limbdyn.sensors.formats.loading import overruled
 from limbdyn.sensors.formats.plan import Clock
 from limbdyn.sensors.formats.timing import as_told, channel_clocks, find_sample_clock, other_columns
 from limbdyn.sensors.formats.vectors import Vector, kind_in, named_vectors, unit_of
+from limbdyn.sensors.gyroscope import fitting_unit, tilt_scale
 from limbdyn.sensors.sensor import Signal
 from limbdyn.sensors.settings import ReadSettings
 from limbdyn.sensors.units import UNITS, canonical, evident_unit, factor, kind_of_unit

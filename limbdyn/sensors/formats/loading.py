@@ -19,7 +19,7 @@ from limbdyn.sensors.formats import rows
 from limbdyn.sensors.formats.plan import VECTORS, Clock, MissingSettingError, Plan, SensorColumns
 from limbdyn.sensors.formats.timing import first_rows, read_stamps
 from limbdyn.sensors.formats.vectors import unit_of
-from limbdyn.sensors.fusion import gyroscope_scale
+from limbdyn.sensors.gyroscope import fitting_unit, tilt_scale, turn_scale
 from limbdyn.sensors.health import implied_rate
 from limbdyn.sensors.sensor import CHANNELS, UPRIGHT, Sensor, mean_force
 from limbdyn.sensors.units import JUDGED_ROWS, UNITS, canonical, factor, gravity_unit, typical_size
@@ -37,11 +37,6 @@ Signals = dict[str, Floats]
 # For each of a file's signals: what it truly is, and the factor that takes it to SI.
 Scales = dict[str, tuple[str, float]]
 
-_MOST_ROWS = 200_000
-_SMOOTHING_S = 0.8
-_LEAST_TILT_RAD = np.radians(0.5)
-# A gyroscope must follow the orientations this closely for them to show its unit (assumed).
-_LEAST_CORRELATION = 0.7
 # Units within this share are the same. A reading this near gravity's size holds it (assumed).
 _SAME_UNIT, _NEAR_GRAVITY = 0.01, 0.2
 # How far the scale that a movement shows may be from the true one (assumed).
@@ -243,7 +238,8 @@ def _rate_unit(
 ) -> str | None:
     """The gyroscope's unit as the movement of a file's sensors shows it."""
     if "orientation" in raw:
-        unit = fitting_unit([_turn_scale(time, each) for each in every])
+        both = [each for each in every if {"gyroscope", "orientation"} <= each.keys()]
+        unit = fitting_unit([turn_scale(time, s["gyroscope"], s["orientation"]) for s in both])
     else:
         unit = _unit_from_tilt(table, time, every)
     taken = f"angular velocities were taken to be in {unit}, which fits how the sensor turns."
@@ -297,43 +293,6 @@ def _in_si(raw: Signals, scales: Scales, rate_hz: float, up: str | None) -> dict
     force = si["acceleration"] if "acceleration" in si else _rebuilt(si, rate_hz, up)
     channels = {"angular_velocity": si.get("gyroscope"), "magnetic_field": si.get("magnetometer")}
     return {name: si.get(name) for name in CHANNELS} | channels | {"acceleration": force}
-
-
-def _turn_scale(time: Floats, raw: Signals) -> float | None:
-    """The factor that takes a gyroscope to rad/s, if it follows the sensor's orientations."""
-    if not {"orientation", "gyroscope"} <= raw.keys():
-        return None
-    with np.errstate(all="ignore"):
-        q, rates = quat.normalise(raw["orientation"][:_MOST_ROWS]), raw["gyroscope"][1:_MOST_ROWS]
-        steps_s = np.diff(time[:_MOST_ROWS, None], axis=0)
-        turns = np.nan_to_num(quat.to_rotation_vector(quat.between(q[:-1], q[1:])) / steps_s)
-        product, size = np.nansum(turns * rates), np.linalg.norm(np.nan_to_num(rates))
-        follows = product > _LEAST_CORRELATION * size * np.linalg.norm(turns)
-        return product / size**2 if follows else None
-
-
-def tilt_scale(time: Floats, rates: Floats, forces: Floats) -> float | None:
-    """The factor that takes a gyroscope to rad/s, if slow tilting shows it.
-
-    Tremor is smoothed away first: its accelerations look like tilts many times too large.
-    """
-    known = np.flatnonzero(np.isfinite(rates[:_MOST_ROWS] + forces[:_MOST_ROWS]).all(axis=1))
-    step = float(np.median(np.diff(time[known]))) if len(known) > 1 else 0.0
-    if not step > 0 or not 4 < (width := round(_SMOOTHING_S / step)) < len(known) / 2:
-        return None
-    window = np.hanning(width) / np.hanning(width).sum()
-    series = (time[known], *rates[known].T, *forces[known].T)
-    slow = np.column_stack([np.convolve(x, window, "valid") for x in series])
-    if np.linalg.norm(slow[:, 4:].std(axis=0)) < _LEAST_TILT_RAD * typical_size(slow[:, 4:]):
-        return None
-    return gyroscope_scale(slow[:, 0], slow[:, 1:4], slow[:, 4:])
-
-
-def fitting_unit(scales: Sequence[float | None]) -> str | None:
-    """The one usual unit that fits the factors to rad/s which the movement shows."""
-    units = {unit: UNITS["gyroscope"][unit] for unit in ("rad/s", "deg/s")}
-    fitting = [u for u, si in units.items() if any(s and 1 / 3 < s / si < 3 for s in scales)]
-    return fitting[0] if len(fitting) == 1 else None
 
 
 def shown_unit(table: Table, clock: Clock, rate: Sequence[int], force: Sequence[int]) -> str | None:
