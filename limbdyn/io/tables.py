@@ -22,7 +22,8 @@ from limbdyn.errors import InputError
 from limbdyn.io import table_rows as rows
 from limbdyn.io import text as cell
 from limbdyn.io.results import PathLike
-from limbdyn.io.table_layout import Layout, find_layout, hertz
+from limbdyn.io.table_layout import Layout, hertz
+from limbdyn.io.table_search import find_layout
 from limbdyn.io.text import HEAD_BYTES, line_blocks, read_bytes, read_head, read_text
 from limbdyn.notices import Notice, Noticed, note
 from limbdyn.words import key, listed, shown
