@@ -3,6 +3,7 @@
 import glob
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -11,19 +12,21 @@ from limbdyn.io.text import read_bytes, read_text
 from limbdyn.words import shown
 
 MAX_BYTES = 2**20
-# Stored files are TOML in which a backslash stands for itself, as in "data\trial.csv", and in
-# which a word processor may have set the quotation marks.
-_TOKEN = re.compile(
-    r"""#.*|'[^'\n]*'|"(?:[^"\\\n]|\\.)*+"|[“”„‘’][^“”‘’\n]*[“”‘’]|[−\xa0]|```\w*"""
-)
+# Stored files must still open. In them a backslash stands for itself, as in "data\trial.csv", and a
+# word processor may have set the quotation marks.
+_TYPESET = str.maketrans("“”„‘’−\xa0", '"""\'\'- ')
+_STRING = re.compile(r"""#.*|'[^'\n]*'|("(?:[^"\\\n]|\\.)*+")""")
 _ESCAPE = re.compile(r'\\(\\|"|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})?')
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     if len(read_bytes(path, MAX_BYTES + 1)) > MAX_BYTES:
         raise InputError(f"{path} is over 1 MiB, too large for a setup file. Check the path.")
+    text = re.sub(r"(?m)^```\w*$", "", read_text(path))
+    with suppress(tomllib.TOMLDecodeError, RecursionError):
+        return tomllib.loads(_STRING.sub(_escaped, text))
     try:
-        return tomllib.loads(_TOKEN.sub(_standard, read_text(path)))
+        return tomllib.loads(_STRING.sub(_escaped, text.translate(_TYPESET)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f'{path} is not valid TOML: {error}. Write each setting once, as in side = "left" or '
@@ -31,12 +34,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from error
 
 
-def _standard(token: re.Match[str]) -> str:
-    text = token[0]
-    if text[0] not in '"“”„‘’':
-        return "" if text[0] == "`" else {"−": "-", "\xa0": " "}.get(text, text)
-    inner = _ESCAPE.sub(lambda escape: escape[0] if escape[1] else "\\\\", text[1:-1])
-    return f'"{inner}"'
+def _escaped(token: re.Match[str]) -> str:
+    """A string in double quotation marks, with its bare backslashes doubled."""
+    return _ESCAPE.sub(lambda m: m[0] if m[1] else "\\\\", token[1]) if token[1] else token[0]
 
 
 def locate(name: Path, origin: Path) -> list[Path]:

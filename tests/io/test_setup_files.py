@@ -1,0 +1,20 @@
+import pytest
+
+from limbdyn.io.settings import read_toml
+
+
+@pytest.mark.parametrize(
+    ("written", "value"),
+    [
+        ('"left”', "left"),
+        ('[“a", "b”]', ["a", "b"]),
+        ("“it’s”", "it's"),
+        ('"it’s"', "it’s"),
+        (r"‘\\server\new’", r"\\server\new"),
+        (r'"data\trial.csv"', r"data\trial.csv"),
+        ("−1", -1),
+    ],
+)
+def test_stored_files_with_typeset_marks_and_backslashes_open(tmp_path, written, value):
+    (path := tmp_path / "setup.toml").write_text(f"name = {written}", encoding="utf-8")
+    assert read_toml(path) == {"name": value}
