@@ -10,7 +10,7 @@ import tomli_w
 
 from limbdyn.errors import InputError
 from limbdyn.io.results import PathLike, jsonable
-from limbdyn.io.settings import locate, read_toml
+from limbdyn.io.setup_files import locate, read_toml
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.loads import ExternalLoad
 from limbdyn.settings import takes

@@ -1,6 +1,6 @@
 import pytest
 
-from limbdyn.io.settings import read_toml
+from limbdyn.io.setup_files import read_toml
 
 
 @pytest.mark.parametrize(
