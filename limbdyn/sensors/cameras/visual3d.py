@@ -115,7 +115,8 @@ def _in_sequence(files: Columns, events: Events, options: WalkReading, path: Pat
         shift = at / first.rate_hz + first.start_s - trial.start_s
         marks += [(name, time + shift) for name, time in marked]
         starts[file] = at
-        at += pause + (len(trial) or round(max(time for _, time in marked) * first.rate_hz))
+        last_event_s = max((time for _, time in marked), default=0)
+        at += pause + (len(trial) or round(last_event_s * first.rate_hz))
 
     def joined(kind: str) -> dict[str, Floats]:
         signals: dict[str, Floats] = {}
