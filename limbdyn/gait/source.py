@@ -24,7 +24,7 @@ from limbdyn.sensors.cameras.labels import SIDES, is_knee_flexion, split_side
 from limbdyn.sensors.faults import Fault
 from limbdyn.sensors.health import check_sensors
 from limbdyn.sensors.names import NO_SENSOR, Source, find_source
-from limbdyn.sensors.read import open_source
+from limbdyn.sensors.read import Opened, open_source
 from limbdyn.sensors.sensor import Sensor
 from limbdyn.sensors.synchrony import clock_shifts, common_grid
 from limbdyn.settings import takes
@@ -158,7 +158,7 @@ class GaitSource:
 
     def worn(self, side: str | None, task: Task = "walk") -> WornSensors:
         """The trunk's sensor and the legs', or one side's."""
-        worn = _read_worn(self.given, self.options, side, task)
+        worn = _read_worn(self, side, task)
         self._repairs = tuple(notice for notice in worn.notices if isinstance(notice, Fault))
         return worn
 
@@ -172,21 +172,22 @@ class GaitSource:
         raise InputError(f"{cause} 'limbdyn gait rhythm' reads it.")
 
 
-def _read_worn(source: Any, options: TrialOptions, side: str | None, task: Task) -> WornSensors:
+def _read_worn(source: GaitSource, side: str | None, task: Task) -> WornSensors:
     """Read the sensors that the options put at each place, or whose names put them there."""
+    options = source.options
     if unknown := [place for place in options.sensors if place not in PLACES]:
         raise InputError(f"In `sensors`, {shown(unknown[0])} is no place. Use {listed(PLACES)}.")
     wanted = {place.partition("_")[0]: name for place, name in options.sensors.items()}
     if len(wanted) < len(options.sensors):
         raise InputError("`sensors` names two sensors on one leg. Keep one.")
     try:
-        raw, notices = _gyroscopes(source, wanted, options), list[Notice]()
+        raw, notices = _gyroscopes(source.opened, wanted), list[Notice]()
     except InputError:
         if options.gyroscope_unit:
             raise
         # Any fault but an unstated unit comes again.
-        as_written = _gyroscopes(source, wanted, replace(options, gyroscope_unit="rad/s"))
-        raw, notices = _in_evident_unit(as_written)
+        as_written = open_source(source.given, replace(options, gyroscope_unit="rad/s"))
+        raw, notices = _in_evident_unit(_gyroscopes(as_written, wanted))
     checked = check_sensors(list(raw.values()), orientations=False)
     shifts = clock_shifts(checked)
     grid, cuts = common_grid(checked, shifts)
@@ -229,8 +230,8 @@ def _segment(name: str) -> Segment | None:
     return "shank" if _SHANK.search(part) and part != "leg" else None
 
 
-def _gyroscopes(source: Any, wanted: Mapping[str, str], options: TrialOptions) -> dict[str, Sensor]:
-    opened, sensors = open_source(source, options), {}
+def _gyroscopes(opened: Opened, wanted: Mapping[str, str]) -> dict[str, Sensor]:
+    sensors = {}
     for place, parts in opened.load(_assign(opened.sources, wanted)).items():
         rates = [p for p in parts if (w := p.angular_velocity) is not None and is_seen(w).any()]
         if not rates:
