@@ -13,7 +13,7 @@ def test_a_visual3d_trial_without_events_adds_no_contacts(tmp_path):
 
 
 def test_a_long_trc_is_read_past_its_head(tmp_path):
-    heel = 0.5 + 0.2 * np.sin(np.outer(np.arange(20_000) / 100, [1, 2, 3]))
+    heel = [0.3, 0.5, 0.7] + 0.2 * np.sin(np.outer(np.arange(20_000) / 100, [1, 2, 3]))
     heel[15_000:15_100] = np.nan
     write_trc(path := tmp_path / "walk.trc", {"LHEE": heel}, 100)
     np.testing.assert_allclose(read_trial(path).markers_m["LHEE"], heel, atol=1e-6)
