@@ -20,9 +20,9 @@ _DRAWS = 200
 
 @dataclass(frozen=True)
 class Movement:
-    """(n, 3, 3) rotation matrices, and the (n, 4, 3) terms of :mod:`limbdyn.sensors.joint_fit`."""
+    """(n, 4) orientations, and the (n, 4, 3) terms of :mod:`limbdyn.sensors.joint_fit`."""
 
-    turn: Floats
+    q: Floats
     terms: Floats
 
     @property
@@ -36,14 +36,14 @@ class Joint:
     """``proximal`` and ``distal`` lead from each sensor to the joint, in metres in its own frame.
 
     They and ``distance``, between the sensors, hold a row for each of many equally likely fits.
-    ``heading`` turns the distal sensor's world into the proximal one's. ``miss`` is the RMS
-    acceleration left unexplained in m/s², and ``share`` is that as a share of all.
+    ``heading``, in radians, turns the distal sensor's world into the proximal one's. ``miss`` is
+    the RMS acceleration left unexplained in m/s², and ``share`` is that as a share of all.
     """
 
     proximal: Floats
     distal: Floats
     distance: Floats
-    heading: Floats
+    heading: float
     miss: float
     share: float
 
@@ -67,13 +67,7 @@ def movements(sensors: list[Sensor], grids: list[Grid]) -> list[Movement] | None
     margins = ((0, 0), (len(kernel) // 2 + 1,) * 2, (0, 0))
     q, force = np.split(np.pad(signals, margins, constant_values=np.nan), [4], axis=2)
     terms = joint_fit.joint_terms(quat.normalise(q), force, 1 / rate, kernel)[:, kept]
-    return [Movement(matrices(s[kept, :4]), t) for s, t in zip(signals, terms, strict=True)]
-
-
-def matrices(q: Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        unit = quat.normalise(q)
-    return np.stack([quat.rotate(unit, axis) for axis in np.eye(3)], axis=-1)
+    return [Movement(quat.normalise(s[kept, :4]), t) for s, t in zip(signals, terms, strict=True)]
 
 
 def fit_joint(proximal: Movement, distal: Movement, shared_heading: bool) -> Joint:
@@ -84,13 +78,14 @@ def fit_joint(proximal: Movement, distal: Movement, shared_heading: bool) -> Joi
     grams = joint_fit.gram(*sums, turns) / len(proximal.terms)
     costs, fits = joint_fit.likeliest_levers(grams, *joint_fit.ANYWHERE, _INDEPENDENT_ROWS)
     best = costs.argmin()
-    heading, residual = matrices(quat.about_axis(2, turns[best])), max(fits.residual[best], 0)
+    heading, residual = float(turns[best]), max(fits.residual[best], 0)
     variance = (residual + joint_fit.FLOOR_MS2**2) / _INDEPENDENT_ROWS
     root = joint_fit.ANYWHERE[1] @ np.linalg.cholesky(variance * np.linalg.inv(fits.normal[best]))
     normal = np.random.default_rng(0).standard_normal((_DRAWS, 6))
     draws = fits.metres[best].ravel() + normal @ root.T
-    rows = slice(None, None, 1 + len(proximal.turn) // 50)
-    apart = np.dstack([proximal.turn[rows], -heading @ distal.turn[rows]]) @ draws.T
+    rows = slice(None, None, 1 + len(proximal.q) // 50)
+    near, far = quat.to_matrix(np.array([proximal.q[rows], quat.turned(distal.q[rows], heading)]))
+    apart = np.dstack([near, -far]) @ draws.T
     distance = np.median(np.linalg.norm(apart, axis=1), axis=0)
     share = np.sqrt(residual / (grams[best, 3::4, 3::4].sum() + 1e-24))
     return Joint(draws[:, :3], draws[:, 3:], distance, heading, np.sqrt(residual), share)

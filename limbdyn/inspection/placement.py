@@ -9,9 +9,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from limbdyn._arrays import Bools, Floats
-from limbdyn.inspection.joints import Joint, Movement, fit_joint, matrices, movements
+from limbdyn.inspection.joints import Joint, Movement, fit_joint, movements
 from limbdyn.sensors.sensor import Sensor
 from limbdyn.sensors.synchrony import clock_shifts, common_grid
+from limbdyn.signals import quaternion as quat
 
 _MOST_SENSORS, _LONGEST_S = 20, 120.0
 _LEAST_M_S2 = 0.15
@@ -133,7 +134,7 @@ class Body:
         if others and worst[others[0]] < _BETTER * worst[torso]:
             return {}
         first, second = (self.joint(torso, upper) for upper in uppers)
-        right = np.cross(forward, self.moves[torso].turn[:, 2].mean(axis=0))
+        right = np.cross(forward, quat.to_matrix(self.moves[torso].q)[:, 2].mean(axis=0))
         # The fits of the two joints are independent, so one is taken in reverse order.
         across = (first.proximal - second.proximal[::-1]) @ right
         apart = _sure(np.abs(across) > _ACROSS_SHOULDERS_M)
@@ -151,8 +152,8 @@ def held_pose(elbow: Joint, upper_arm: Floats, forearm: Floats, ahead: Floats | 
 
     ``ahead`` is the direction that the subject faces, where that is known.
     """
-    above = elbow.proximal @ matrices(upper_arm).T
-    below = -elbow.distal @ (elbow.heading @ matrices(forearm)).T
+    above = quat.rotate(upper_arm, elbow.proximal)
+    below = quat.rotate(quat.turned(forearm, elbow.heading), -elbow.distal)
     down = np.array([0.0, 0.0, -1.0])
     angles = [_degrees(above, down), _degrees(below, down), _degrees(above, below)]
     # An arm held out in front, as for postural tremor, is level too.
@@ -170,4 +171,4 @@ def _sure(fits: Bools) -> bool:
 
 
 def _degrees(a: Floats, b: Floats) -> Floats:
-    return np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), np.sum(a * b, axis=-1)))
+    return np.degrees(np.arctan2(quat.norm(np.cross(a, b)), quat.dot(a, b)))

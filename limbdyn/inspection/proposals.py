@@ -195,10 +195,9 @@ def _place(sensor: Device) -> tuple[str | None, str | None]:
 
 
 def _forward(setup: Setup) -> Floats | None:
-    match = re.fullmatch(r"([-+]?)([xyz])", setup.forward.strip().lower())
-    if match is None or setup.heading is not None:
-        return None
-    return np.eye(3)["xyz".index(match[2])] * (-1 if match[1] == "-" else 1)
+    """The torso sensor's axis that points ahead, if the setup goes by one."""
+    axis = setup.forward.strip().lower().rjust(2, "+")
+    return quat.DIRECTIONS.get(axis) if setup.heading is None else None
 
 
 def describe(proposals: Sequence[Proposal]) -> list[str]:

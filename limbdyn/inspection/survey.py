@@ -223,5 +223,4 @@ def _with_movement(
 
 def _up_axis(sample: Floats) -> str:
     up = quat.rotate_back(sample, np.array([0.0, 0.0, 1.0])) if len(sample) == 4 else sample
-    axis = int(np.abs(up).argmax())
-    return "+-"[int(up[axis] < 0)] + "xyz"[axis]
+    return quat.nearest_axis(up).rjust(2, "+")

@@ -55,13 +55,7 @@ def joint_terms(q: Floats, force: Floats, step_s: float, kernel: Floats) -> Floa
     """
     from scipy.ndimage import correlate1d
 
-    w, x, y, z = quat.components(q)
-    columns = [
-        [0.5 - y * y - z * z, x * y + w * z, x * z - w * y],
-        [x * y - w * z, 0.5 - x * x - z * z, y * z + w * x],
-        [x * z + w * y, y * z - w * x, 0.5 - x * x - y * y],
-    ]
-    axes = 2 * np.moveaxis(np.array(columns), (0, 1), (-2, -1))
+    axes = quat.to_matrix(q).mT
     world = np.einsum("...ij,...i->...j", axes, force)[..., None, :]
     # Numerov's weights make the second difference exact to fourth order.
     world = world[..., 1:-1, :, :] + np.diff(world, 2, axis=-3) / 12 - [0, 0, GRAVITY]

@@ -1,4 +1,4 @@
-"""Quaternion arithmetic on the last axis, scalar first.
+"""Arithmetic of quaternions, scalar first, and of vectors, on the last axis.
 
 scipy's Rotation does the same several times slower, which an hour's recording feels. Results are
 stored component by component, the layout that this arithmetic is fastest on.
@@ -12,6 +12,10 @@ import numpy as np
 from limbdyn._arrays import Floats
 
 IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
+# The unit vector of each named axis, from "+z" and "-z" to "-y".
+DIRECTIONS = {
+    sign + axis: int(sign + "1") * np.eye(3)["xyz".index(axis)] for axis in "zxy" for sign in "+-"
+}
 _Product = Callable[[Floats, Floats], Floats]
 _FEW = 40
 
@@ -80,8 +84,17 @@ def cross(a: Floats, b: Floats) -> Floats:
     return from_components([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])
 
 
+def norm(vectors: Floats) -> Floats:
+    return np.sqrt(dot(vectors, vectors))
+
+
 def normalise(q: Floats) -> Floats:
-    return q * (1 / np.sqrt(dot(q, q)))[..., None]
+    return q * (1 / norm(q))[..., None]
+
+
+def nearest_axis(vector: Floats) -> str:
+    """Such as "y" or "-z"."""
+    return max(DIRECTIONS, key=lambda name: DIRECTIONS[name] @ vector).removeprefix("+")
 
 
 def rotate(q: Floats, vectors: Floats) -> Floats:
@@ -96,8 +109,19 @@ def rotate_back(q: Floats, vectors: Floats) -> Floats:
     return vectors - q[..., :1] * twice + cross(q[..., 1:], twice)
 
 
+def to_matrix(q: Floats) -> Floats:
+    """(..., 3, 3) of unit quaternions. The columns are the rotated frame's axes."""
+    w, x, y, z = components(q)
+    halves = [
+        [0.5 - y * y - z * z, x * y - w * z, x * z + w * y],
+        [x * y + w * z, 0.5 - x * x - z * z, y * z - w * x],
+        [x * z - w * y, y * z + w * x, 0.5 - x * x - y * y],
+    ]
+    return 2 * np.moveaxis(np.array(halves), (0, 1), (-2, -1))
+
+
 def from_rotation_vector(vectors: Floats) -> Floats:
-    half = np.sqrt(dot(vectors, vectors)) / 2
+    half = norm(vectors) / 2
     return from_components([np.cos(half), *(components(vectors) * np.sinc(half / np.pi) / 2)])
 
 
@@ -115,9 +139,14 @@ def about_axis(axis: int, angles: Floats | float) -> Floats:
     return from_components(parts)
 
 
+def turned(q: Floats, turn: Floats | float) -> Floats:
+    """Orientations in a world that is turned about the vertical."""
+    return multiply(about_axis(2, turn), q)
+
+
 def angle(q: Floats) -> Floats:
     """The size of each rotation, 0 to π."""
-    return 2 * np.arctan2(np.sqrt(dot(q[..., 1:], q[..., 1:])), np.abs(q[..., 0]))
+    return 2 * np.arctan2(norm(q[..., 1:]), np.abs(q[..., 0]))
 
 
 def continuous(q: Floats) -> Floats:

@@ -13,7 +13,7 @@ from limbdyn.kinematics.calibration.compass import Compass, read_compasses
 from limbdyn.kinematics.calibration.fit import Calibration, calibrate
 from limbdyn.kinematics.calibration.headings import turns_like_pose
 from limbdyn.kinematics.calibration.least_squares import Estimate
-from limbdyn.kinematics.calibration.north import North, active_rows, measure_north, turned, wrap
+from limbdyn.kinematics.calibration.north import North, active_rows, measure_north, wrap
 from limbdyn.kinematics.calibration.outcome import describe_fit
 from limbdyn.kinematics.calibration.poses import Arm, Reading, Span, parse_forward
 from limbdyn.kinematics.calibration.problem import Postures, Problem
@@ -49,7 +49,7 @@ class _Part:
         arm = {}
         for s in segments or self.turns:
             turn = self.turns[s] + self.north.drift.at(s, rows / self.recording.rate_hz)
-            q = turned(self.recording.orientations[s][rows], turn)
+            q = quat.turned(self.recording.orientations[s][rows], turn)
             q = quat.normalise(quat.multiply(q, self.static.mountings[s]))
             arm[s] = self.static.assumptions.as_right(q)
         return arm
@@ -317,7 +317,7 @@ def _inferred_dorsal(static: Calibration, problem: Problem, first: Estimate) -> 
 def _normals(axes: Mapping[str, str], static: Calibration) -> Arm:
     """Dorsal axes as directions in the static calibration's frames, for a right arm."""
     mirror = np.array([static.assumptions.sign, 1, 1])
-    return {s: mirror * static.vectors(s, parse_forward(axis)[1]) for s, axis in axes.items()}
+    return {s: mirror * static.vectors(s, quat.DIRECTIONS[axis]) for s, axis in axes.items()}
 
 
 def _apply(problem: Problem, estimate: Estimate, parts: Sequence[_Part], index: int) -> Calibration:
@@ -336,7 +336,7 @@ def _apply(problem: Problem, estimate: Estimate, parts: Sequence[_Part], index: 
         static = replace(static, ties=trial.north.ties(problem.anchor))
     else:
         ties = {s: turn - turns[problem.anchor] for s, turn in turns.items()}
-        held = {s: turned(q, posed[s] - turns[s]) for s, q in static.held.items()}
+        held = {s: quat.turned(q, posed[s] - turns[s]) for s, q in static.held.items()}
         static = replace(static, ties=ties, held=held)
     headings = {s: quat.about_axis(2, turn) for s, turn in turns.items()}
     mountings = {

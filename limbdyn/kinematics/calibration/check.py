@@ -13,10 +13,10 @@ from limbdyn.kinematics.calibration.plausibility import Evidence, Fit
 from limbdyn.kinematics.calibration.poses import POSES, Assumptions, Reading, parse_forward
 from limbdyn.notices import Notice, fault, warning
 from limbdyn.sensors.sensor import READINGS
+from limbdyn.signals.quaternion import DIRECTIONS
 
 ALARM = "CHECK THE SET-UP"
 _NAMED = ("side", "pose", "forward")
-_AXES = [sign + axis for axis in "zxy" for sign in "+-"]
 # In units of Fit.cost: what each changed setting must gain, what counts as about as good, and
 # what the accelerometers must gain to raise the alarm alone.
 _CHANGE, _TIE, _CONVINCING = 3.0, 2.0, 6.0
@@ -150,7 +150,7 @@ def _neighbours(given: Assumptions, evidence: Evidence, gravity: bool) -> Iterat
     else:
         segment = parse_forward(given.forward)[0]
         prefix = "" if segment == "torso" else f"{segment}:"
-        yield from (replace(given, forward=prefix + axis) for axis in _AXES)
+        yield from (replace(given, forward=prefix + axis) for axis in DIRECTIONS)
 
 
 def _convinces(other: Fit, current: Fit, beyond: bool, unusual: bool) -> bool:

@@ -12,7 +12,7 @@ from limbdyn.errors import InputError, check_choice
 from limbdyn.kinematics.calibration import poses
 from limbdyn.kinematics.calibration.check import likely_cure
 from limbdyn.kinematics.calibration.headings import Group, find_turns
-from limbdyn.kinematics.calibration.north import Drift, turned
+from limbdyn.kinematics.calibration.north import Drift
 from limbdyn.kinematics.calibration.plausibility import Evidence
 from limbdyn.kinematics.calibration.poses import POSES, Arm, Assumptions, Reading, Span
 from limbdyn.kinematics.calibration.twist import SkinTwist, without_tremor
@@ -138,7 +138,7 @@ class Calibration(Described, Noticed):
         q = self.orientations(segment, recording.orientations[segment][rows])
         if segment in self.drift.turns:
             time_s = np.arange(len(recording))[rows] / recording.rate_hz
-            q = turned(q, self.drift.at(segment, time_s))
+            q = quat.turned(q, self.drift.at(segment, time_s))
         if segment == "upper_arm" and self.twist is not None:
             q = quat.multiply(q, quat.about_axis(0, self.twist[rows]))
         return q
@@ -237,7 +237,7 @@ def calibrate(
         given.pose,
         angles,
         headings={s: quat.about_axis(2, turns[s]) for s in held},
-        mountings={s: quat.between(turned(q, turns[s]), targets[s]) for s, q in held.items()},
+        mountings={s: quat.between(quat.turned(q, turns[s]), targets[s]) for s, q in held.items()},
         window_s=window_s,
         notices=(*notices, *notes),
         assumptions=given,

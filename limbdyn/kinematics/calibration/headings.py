@@ -80,7 +80,7 @@ def turns_like_pose(
         away = quat.multiply(q, quat.conjugate(given.targets[segment]))
         needed = quat.multiply(carried, quat.conjugate(away))
         turns[segment] = _nearest_turn(needed if turns else needed[:_FIRST_ROWS])
-        carried = north.turned(away, turns[segment])
+        carried = quat.turned(away, turns[segment])
     return turns
 
 
@@ -125,7 +125,7 @@ def _by_convention(held: Arm, given: Assumptions, group: Group) -> tuple[float, 
     # The girdle slopes, so its sensor has a say only when it is alone.
     voters = [segment for segment in group if segment != "shoulder"] or list(group)
     usual = [quat.multiply(given.targets[s], _usual_mounting(s, given.side)) for s in voters]
-    posed = [north.turned(held[s], group[s]) for s in voters]
+    posed = [quat.turned(held[s], group[s]) for s in voters]
     needed = quat.multiply(np.array(usual), quat.conjugate(np.array(posed)))
     turn = _nearest_turn(needed)
     left = quat.angle(quat.between(quat.about_axis(2, turn), needed))

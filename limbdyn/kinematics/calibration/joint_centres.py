@@ -77,9 +77,8 @@ def expected_levers(
     across = _GIRDLE_M if pair == ("torso", "upper_arm") else np.zeros(3)
     levers = np.concatenate([_LEVERS[pair[0]][0] + across, np.negative(_LEVERS[pair[1]][1])])
     levers = np.where((sides == "left")[..., None], levers * [-1, 1, 1, -1, 1, 1], levers)
-    # Column i is segment axis i in the sensor's frame.
-    first, second = (quat.rotate(mountings[s][..., None, :], np.eye(3)) for s in pair)
+    first, second = (quat.to_matrix(mountings[s]) for s in pair)
     frame = np.zeros((*first.shape[:-2], 6, 6))
-    frame[..., :3, :3], frame[..., 3:, 3:] = first.swapaxes(-1, -2), second.swapaxes(-1, -2)
+    frame[..., :3, :3], frame[..., 3:, 3:] = first, second
     spread = np.concatenate([_LEVERS[s][2] for s in pair])
     return np.einsum("...ij,...j->...i", frame, levers), frame * spread

@@ -40,7 +40,7 @@ def find_long_axis(velocity: Floats, seconds: Floats) -> tuple[Floats, float] | 
 
     Each row of ``velocity`` stands for so many ``seconds`` of the recording.
     """
-    speed = np.sqrt(quat.dot(velocity, velocity))
+    speed = quat.norm(velocity)
     quick = speed > _SLOWEST_RAD_S
     directions, turned = velocity[quick] / speed[quick, None], (speed * seconds)[quick]
     weights, axis = turned * speed[quick], np.eye(3)[1]

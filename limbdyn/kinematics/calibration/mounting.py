@@ -13,7 +13,7 @@ from limbdyn.signals import quaternion as quat
 # A sensor's axes, and the chance that each points out of the skin (assumed): most cases have z
 # normal to their face.
 SENSOR_AXES = {"+z": 0.6, "-z": 0.2, "+x": 0.05, "-x": 0.05, "+y": 0.05, "-y": 0.05}
-_DIRECTIONS = np.array([sign * np.eye(3)[axis] for axis in (2, 0, 1) for sign in (1, -1)])
+_DIRECTIONS = np.array([quat.DIRECTIONS[axis] for axis in SENSOR_AXES])
 # A limb tapers, so the skin's normal leans towards the fingers. The means of that lean and of the
 # normal's turn towards the little finger, then their SDs. The hand's are assumed.
 NORMALS = {"forearm": np.radians([[6, 2], [4, 5]]), "hand": np.radians([[4, 0], [5, 5]])}

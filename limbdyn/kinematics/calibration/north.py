@@ -189,11 +189,6 @@ def linked_groups(segments: Iterable[str], links: Iterable[Pair]) -> list[set[st
     return groups
 
 
-def turned(q: Floats, turn: Floats | float) -> Floats:
-    """Orientations in a world that is turned about the vertical."""
-    return quat.multiply(quat.about_axis(2, turn), q)
-
-
 def wrap(angles: Floats | float) -> Floats:
     """The same turns, within ±π."""
     return (np.asarray(angles) + np.pi) % (2 * np.pi) - np.pi

@@ -11,7 +11,7 @@ import numpy as np
 from limbdyn._arrays import Floats, Ints
 from limbdyn.kinematics.calibration import joint_centres, poses
 from limbdyn.kinematics.calibration.joint_limits import FACING, Limit, excursions, facing
-from limbdyn.kinematics.calibration.north import Drift, turned
+from limbdyn.kinematics.calibration.north import Drift
 from limbdyn.kinematics.calibration.poses import Arm, Assumptions, Reading, rereading
 from limbdyn.kinematics.calibration.twist import (
     bounded,
@@ -78,7 +78,7 @@ class Evidence:
 
     @cached_property
     def _held(self) -> Arm:
-        return {s: turned(q, self.ties.get(s, 0.0)) for s, q in self.held.items()}
+        return {s: quat.turned(q, self.ties.get(s, 0.0)) for s, q in self.held.items()}
 
     def gravity_errors(self) -> dict[Reading, float]:
         """How far each reading puts the accelerometers from gravity, in m/s²; empty without any."""
@@ -126,7 +126,7 @@ class Evidence:
 
     def _turned(self, segment: str, q: Floats, rows: Ints) -> Floats:
         drift = self.drift.at(segment, rows / self.recording.rate_hz)
-        return turned(q, self.ties.get(segment, 0.0) + drift)
+        return quat.turned(q, self.ties.get(segment, 0.0) + drift)
 
     def _maps(self, option: Assumptions) -> tuple[Floats, Floats, float] | None:
         """Each segment's matrix from samples to a right arm's and the mounting; and the slope."""
@@ -135,7 +135,7 @@ class Evidence:
         heading, slope = option.ahead(held)
         if abs(slope) > poses.STEEPEST_FORWARD_DEG:
             return None
-        turn = turned(np.eye(4), np.pi / 2 - heading)
+        turn = quat.turned(np.eye(4), np.pi / 2 - heading)
         mountings = np.tile(quat.IDENTITY, (len(self.samples), 1))
         if option.pose != "aligned":
             posed = np.array([held[s] for s in self.samples]) @ turn

@@ -184,13 +184,13 @@ class Assumptions:
 
 def parse_forward(forward: str) -> tuple[str, Floats]:
     """The segment and the unit vector that ``forward`` names."""
-    match = re.fullmatch(r"(?:(\w+)[:=])?([+-]?)([xyz])", forward.strip().lower())
+    match = re.fullmatch(r"(?:(\w+)[:=])?([+-]?[xyz])", forward.strip().lower())
     if not match or (match[1] or "torso") not in SEGMENTS:
         raise InputError(
             f"`forward` is {forward!r}, which is not an axis. Give +x, -x, +y, -y, +z or -z for "
             "the torso's sensor, or SEGMENT:AXIS, such as forearm:+x."
         )
-    return match[1] or "torso", np.eye(3)["xyz".index(match[3])] * (-1 if match[2] == "-" else 1)
+    return match[1] or "torso", quat.DIRECTIONS[match[2].rjust(2, "+")]
 
 
 def parse_dorsal(segment: str, axis: str) -> str:

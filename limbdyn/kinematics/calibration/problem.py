@@ -20,7 +20,7 @@ import numpy as np
 from limbdyn._arrays import Floats
 from limbdyn.kinematics.calibration.compass import Pair
 from limbdyn.kinematics.calibration.mounting import NORMALS, normal_tilts
-from limbdyn.kinematics.calibration.north import along_links, turned, wrap
+from limbdyn.kinematics.calibration.north import along_links, wrap
 from limbdyn.kinematics.calibration.poses import POSES, Arm
 from limbdyn.kinematics.calibration.twist import GAINS_SD, USUAL_GAINS, bounded, shoulder_posture
 from limbdyn.kinematics.joints import gimbal, segment_orientations
@@ -155,7 +155,7 @@ class Problem:
         """C(x): the rotation that follows each segment's static orientation."""
         held = held or self._held(x)
         return {
-            s: quat.between(turned(self.ideal_pose[s], turn), held[s])
+            s: quat.between(quat.turned(self.ideal_pose[s], turn), held[s])
             for s, turn in self.turns(x, 0).items()
         }
 
@@ -163,7 +163,7 @@ class Problem:
         """R(t) for a file's samples, or for other ``samples`` of it."""
         turns, corrections = self.turns(x, file), self.corrections(x)
         return {
-            s: quat.multiply(turned(q, turns[s]), corrections[s])
+            s: quat.multiply(quat.turned(q, turns[s]), corrections[s])
             for s, q in (samples or self.files[file].samples).items()
         }
 
@@ -239,7 +239,7 @@ class Problem:
                 forearm, hand = (
                     quat.multiply(file.samples[s][few], corrections[s]) for s in SEGMENTS[3:]
                 )
-                wrist = quat.between(forearm, turned(hand, turns["hand"] - turns["forearm"]))
+                wrist = quat.between(forearm, quat.turned(hand, turns["hand"] - turns["forearm"]))
                 means.append(quat.to_rotation_vector(wrist).mean(axis=1) / _USUAL_WRIST_SD)
         sideways, flexion = np.concatenate(columns, axis=-1)
         return sideways, flexion, means
@@ -249,13 +249,15 @@ class Problem:
     ) -> tuple[Floats, Floats, Floats]:
         """The sideways angle, the flexion, and the (m, 2) means of ``_USUAL_TWISTS``."""
         upper_arm = quat.multiply(samples["upper_arm"], corrections["upper_arm"])
-        upper_arm = turned(upper_arm, turns["upper_arm"])
+        upper_arm = quat.turned(upper_arm, turns["upper_arm"])
         forearm = quat.rotate(samples["forearm"], quat.rotate(corrections["forearm"], _Y))
         forearm = quat.rotate(quat.about_axis(2, turns["forearm"]), forearm)
         along, y, z = quat.components(quat.rotate_back(upper_arm, forearm))
         trunk = quat.multiply(samples.get("torso", quat.IDENTITY), self.trunk)
         posed = quat.multiply(self.ideal_pose["upper_arm"], corrections["upper_arm"])
-        posed = shoulder_posture(self.trunk, turned(posed, self.turns(x, 0)["upper_arm"][:, None]))
+        posed = shoulder_posture(
+            self.trunk, quat.turned(posed, self.turns(x, 0)["upper_arm"][:, None])
+        )
         posture = shoulder_posture(trunk, upper_arm)
         missed = bounded(quat.dot(posture - posed, x[:, None, GAINS]))
         sin, cos = np.sin(missed), np.cos(missed)

@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import combinations, pairwise
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from limbdyn._arrays import Bools, Floats, true_runs
 from limbdyn.errors import InputError
@@ -101,7 +100,7 @@ def arm_from_markers(
     # The turn about Z after which the subject faces along Y in the first second.
     torso = arm.frames["torso"][true_runs(valid)[0]] if "torso" in arm.frames else np.eye(3)[None]
     x, y, _ = torso[: round(capture.rate_hz), :, 0].mean(axis=0)
-    facing = Rotation.from_euler("z", -np.arctan2(y, x))
+    facing = quat.to_matrix(quat.about_axis(2, -np.arctan2(y, x)))
     upper_m, lower_m = np.median(distance(arm.joints[1:], arm.joints[:2])[:, valid], 1).tolist()
     notices = (
         *capture.notices,
@@ -114,14 +113,14 @@ def arm_from_markers(
     )
     return Recording(
         capture.rate_hz,
-        {s: _quaternions(facing, frames, valid) for s, frames in arm.frames.items()},
+        {s: np.where(valid[:, None, None], facing @ x, np.nan) for s, x in arm.frames.items()},
         start_s=capture.start_s,
         bridged=bridged if bridged.any() else None,
         notices=notices,
         side=side,
         lengths_m={"upper_arm": upper_m, "forearm": lower_m},
         from_cameras=True,
-        shoulder_path_m=np.where(valid[:, None], facing.apply(arm.joints[0]), np.nan),
+        shoulder_path_m=np.where(valid[:, None], arm.joints[0] @ facing.T, np.nan),
         unseen_axes=arm.unseen_axes,
         alignment_sd_deg=alignment_sd_deg(arm, places, lengths, filmed),
     )
@@ -183,12 +182,6 @@ def _with_carried(capture: Capture, static: Capture, places: Mapping[str, str]) 
         text = f"The cluster {listed(cluster)} carries {listed(absent)} from the static trial."
         notices += [note("cluster", text, segment), *tracked.notices]
     return replace(capture, markers_m=markers, notices=tuple(notices))
-
-
-def _quaternions(facing: Rotation, frames: Floats, valid: Bools) -> Floats:
-    q = np.full((len(frames), 4), np.nan)
-    q[valid] = (facing * Rotation.from_matrix(frames[valid])).as_quat(scalar_first=True)
-    return q
 
 
 def _find_cluster(segment: str, landmarks: Points, static: Points, moving: Points) -> list[str]:
@@ -317,12 +310,11 @@ def find_up(points: Points, given: str | None, name: str) -> tuple[str, list[Not
             raise InputError(f"{name} has no trunk markers to show which axis is up. Give `up`.")
         return given, []
     trunk = unit(np.nanmedian(unit(high - low), axis=0))
-    axis = int(np.abs(trunk).argmax())
-    shown = ("" if trunk[axis] > 0 else "-") + "xyz"[axis]
+    shown = quat.nearest_axis(trunk)
     if given is not None:
         text = f"Up is {given} as given, so the subject, whose trunk lies along {shown}, is lying."
         return given, [] if given == shown else [note("up", text)]
-    if abs(trunk[axis]) < np.cos(_LARGEST_LEAN_RAD):
+    if np.abs(trunk).max() < np.cos(_LARGEST_LEAN_RAD):
         raise InputError(f"{name}: the trunk leans too far to show which axis is up. Give `up`.")
     text = f"Up is {shown}, along the trunk. If the subject was lying down, give `up`."
     # Labs have Y or Z up, so a trunk along another axis is more likely to be lying.

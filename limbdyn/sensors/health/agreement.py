@@ -72,7 +72,7 @@ class Agreement:
 
 def name_axes(axes: Floats) -> str:
     """Such as "y, x, -z"."""
-    return ", ".join(("-" if row.sum() < 0 else "") + "xyz"[np.abs(row).argmax()] for row in axes)
+    return ", ".join(map(quat.nearest_axis, axes))
 
 
 def lively_stretches(values: Floats, length: int, count: int, spread: bool = False) -> Ints:

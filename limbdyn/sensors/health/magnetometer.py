@@ -69,7 +69,7 @@ class Readings:
         self._sizes = np.array([len(q) for q, _ in windows], int)
         q = np.concatenate([np.zeros((0, 4)), *(q for q, _ in windows)])
         self.field = np.concatenate([np.zeros((0, 3)), *(field for _, field in windows)])
-        self._turns = np.stack([quat.rotate(q, axis) for axis in np.eye(3)], axis=2)
+        self._turns = quat.to_matrix(q)
 
     @classmethod
     def lively(cls, q: Floats, field: Floats, rate_hz: float) -> "Readings":

@@ -227,7 +227,7 @@ def repair(sensor: Sensor, q: Floats, up: str) -> Repaired:
     if turns:
         undo = np.zeros(len(q))
         undo[list(turns)] = list(turns.values())
-        q = quat.multiply(quat.about_axis(2, -np.cumsum(undo)), q)
+        q = quat.turned(q, -np.cumsum(undo))
     turned = tuple((float(time[row]), angle) for row, angle in turns.items())
     broken = tuple(float(time[row]) for row in breaks)
     time, q = without(spikes, "outlying")
@@ -286,7 +286,7 @@ def _stale(q: Floats, digit: float) -> Bools:
     if np.all((q[1:] != q[:-1]).any(axis=1)):
         return np.zeros(len(q), bool)
     change = np.diff(q, axis=0)
-    steps = 2 * np.sqrt(quat.dot(change, change))
+    steps = 2 * quat.norm(change)
     # A sensor at rest repeats itself too, if its noise is under the file's last digit.
     sizes = np.abs(change[:100_000])
     coarse = 40 * max(digit, sizes.min(initial=1, where=sizes > 1e-12))

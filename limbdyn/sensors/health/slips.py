@@ -121,10 +121,6 @@ def find_slips(tracks: Sequence[Track], start_s: float) -> list[Fault]:
     return [Fault("slip", name, _SLIPS.format(listed(times_of[name]))) for name in times_of]
 
 
-def _size(vectors: Floats) -> Floats:
-    return np.sqrt(quat.dot(vectors, vectors))
-
-
 def _beside(items: Sequence[Floats], at: int) -> list[Floats]:
     return [items[i] for i in (at - 1, at + 1) if 0 <= i < len(items)]
 
@@ -139,7 +135,7 @@ def _worth_a_look(tracks: Sequence[Track], size: int, step_s: float) -> Ints:
         return np.arange(count)
     matched, reach = _Filter(_WIDTHS_S[0], step_s), round(_STRETCH_S / 2 / step_s)
     picked = (track.q[: count * size : size].astype(np.float32, order="F") for track in tracks)
-    sizes = [_size(matched.turns(q)) for q in picked]
+    sizes = [quat.norm(matched.turns(q)) for q in picked]
     peaks = [row for at in range(len(sizes)) for row in _lone_turns(matched, sizes, at)]
     return np.unique(np.add.outer(peaks or [0], np.arange(-reach, reach)).clip(0, count - 1))
 
@@ -153,7 +149,7 @@ def _events(
 ) -> Iterator[tuple[int, int, float]]:
     """The index of the track, the row and the score of each slip."""
     turns = [matched.turns(q) for q in qs]
-    sizes = [_size(each) for each in turns]
+    sizes = [quat.norm(each) for each in turns]
     felt = [None if force is None else matched(force, 0) for force in forces]
     jerks: list[list[_Jerk]] = [[] for _ in tracks]
     for at, pair in levers.items():
@@ -168,7 +164,7 @@ def _events(
         rows = _lone_turns(matched, sizes, at) if carries or jerks[at] else []
         for lever, jerk in jerks[at]:
             length_m = max(float(np.linalg.norm(lever)), _SHORTEST_LEVER_M)
-            rows += matched.peaks(_size(jerk), _LEAST_RAD / 2 * length_m)
+            rows += matched.peaks(quat.norm(jerk), _LEAST_RAD / 2 * length_m)
         for row in dict.fromkeys(rows):
             score = _judged(matched, row, qs[at], turns[at], _beside(turns, at), jerks[at], carries)
             if score:
@@ -227,7 +223,7 @@ def _judged(
         targets.append(values @ whiten.T)
     design, target = np.vstack(designs), np.hstack(targets)
     fitted = np.linalg.lstsq(design, target.T)[0].T
-    expected, scores = design @ fitted[0], _size(fitted @ design.T)
+    expected, scores = design @ fitted[0], quat.norm(fitted @ design.T)
     angle, at_joints = float(np.linalg.norm(fitted[0])), expected[3:] @ expected[3:]
     # Where the joints can show the turn, they must. Elsewhere it must stand quite alone.
     shown = at_joints > _WITNESS_SCORE**2
