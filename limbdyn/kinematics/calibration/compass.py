@@ -40,23 +40,8 @@ class Turns(NamedTuple):
     bias_sd: float
 
 
-class Compass(NamedTuple):
-    """One recording's magnetometers. Each has (stretches, 3) radians, NaN where it is distrusted:
-    the field's heading, its SD from the field's wander, and its SD from the hard iron."""
-
-    times_s: Floats
-    headings: dict[str, Floats]
-
-    def between_sensors(self) -> dict[Pair, Turns]:
-        pairs = {}
-        for (a, first), (b, second) in combinations(self.headings.items(), 2):
-            if (trusted := np.isfinite(first[:, 0] + second[:, 0])).any():
-                turns = np.unwrap((first - second)[trusted, 0])
-                _, wander, iron = np.hypot(first, second)[trusted].T
-                shared = float(np.hypot(iron.mean(), np.sqrt(2) * _PLACE_SD))
-                sds = np.hypot(wander, _PLACE_SD)
-                pairs[a, b] = Turns(self.times_s[trusted], turns, sds, shared)
-        return pairs
+# The turns that one recording's magnetometers show.
+Compass = dict[Pair, Turns]
 
 
 def stretch_edges(recording: Recording) -> Ints:
@@ -65,19 +50,32 @@ def stretch_edges(recording: Recording) -> Ints:
     return np.arange(count + 1) * len(recording) // count
 
 
+def stretch_times(recording: Recording) -> Floats:
+    """The stretches' middles, in seconds from the first sample."""
+    edges = stretch_edges(recording)
+    return (edges[:-1] + edges[1:]) / (2 * recording.rate_hz)
+
+
 def read_compasses(recordings: Sequence[Recording], segments: Sequence[str]) -> list[Compass]:
     """One for each recording. They share the hard iron, which a still pose cannot show."""
-    edges = [stretch_edges(recording) for recording in recordings]
-    stretches = [
-        (r, *ends) for r, rows in zip(recordings, edges, strict=True) for ends in pairwise(rows)
-    ]
+    stretches = [(r, *ends) for r in recordings for ends in pairwise(stretch_edges(r))]
     windows = {s: [_window(s, *stretch) for stretch in stretches] for s in segments}
     headings, compasses = _headings({s: each for s, each in windows.items() if any(each)}), []
-    for recording, rows in zip(recordings, edges, strict=True):
-        times_s = (rows[:-1] + rows[1:]) / (2 * recording.rate_hz)
-        compasses.append(Compass(times_s, {s: x[: len(times_s)] for s, x in headings.items()}))
+    for times_s in map(stretch_times, recordings):
+        compasses.append(_between(times_s, {s: x[: len(times_s)] for s, x in headings.items()}))
         headings = {s: x[len(times_s) :] for s, x in headings.items()}
     return compasses
+
+
+def _between(times_s: Floats, headings: dict[str, Floats]) -> Compass:
+    pairs = {}
+    for (a, first), (b, second) in combinations(headings.items(), 2):
+        if (trusted := np.isfinite(first[:, 0] + second[:, 0])).any():
+            turns = np.unwrap((first - second)[trusted, 0])
+            _, wander, iron = np.hypot(first, second)[trusted].T
+            shared = float(np.hypot(iron.mean(), np.sqrt(2) * _PLACE_SD))
+            pairs[a, b] = Turns(times_s[trusted], turns, np.hypot(wander, _PLACE_SD), shared)
+    return pairs
 
 
 def _window(segment: str, recording: Recording, start: int, stop: int) -> Window | None:
@@ -93,7 +91,8 @@ def _window(segment: str, recording: Recording, start: int, stop: int) -> Window
 
 
 def _headings(windows: dict[str, list[Window | None]]) -> dict[str, Floats]:
-    """The rows of :class:`Compass`, for the stretches of all recordings."""
+    """Each sensor's (stretches, 3) radians, NaN where it is distrusted: the field's heading, its
+    SD from the field's wander, and its SD from the hard iron."""
     if len(windows) < 2:
         return {}
     readings = [Readings(list(filter(None, each))) for each in windows.values()]

@@ -44,7 +44,7 @@ def find_turns(
     groups, notes = [dict.fromkeys(held, 0.0)], []
     if not recording.shared_heading:
         rows = north.active_rows(recording, 0, recording.duration_s)[0]
-        links = north.measure_north(recording, rows, pose_s).links
+        links = north.measure_north(recording, rows, pose_s, {}).links
         tied = north.along_links({pair: turn for pair, (turn, _) in links.items()})
         sets = north.linked_groups(held, links)
         groups = [{s: float(tied.get(s, 0)) for s in held if s in each} for each in sets]

@@ -13,13 +13,7 @@ import numpy as np
 
 from limbdyn._arrays import Floats, Ints
 from limbdyn.kinematics.calibration import joint_centres
-from limbdyn.kinematics.calibration.compass import (
-    Compass,
-    Pair,
-    Turns,
-    read_compasses,
-    stretch_edges,
-)
+from limbdyn.kinematics.calibration.compass import Pair, Turns, stretch_edges, stretch_times
 from limbdyn.kinematics.calibration.joint_centres import LEAST_MS2, LINKS, Shaking, link
 from limbdyn.kinematics.recording import Recording
 from limbdyn.models.axes import SEGMENTS
@@ -107,16 +101,15 @@ def active_rows(recording: Recording, start_s: float, stop_s: float) -> tuple[In
     return rows[recording.valid[rows]], float(covered[-1])
 
 
-def measure_north(
-    recording: Recording, rows: Ints, at_s: float, compass: Compass | None = None
-) -> North:
+def measure_north(recording: Recording, rows: Ints, at_s: float, field: dict[Pair, Turns]) -> North:
     """The turns that make the sensors agree at the time ``at_s``: on their joints' accelerations
-    at the ``rows``, and on the field that a ``compass`` shows. No pose or strap is assumed.
+    at the ``rows``, and on the turns that the magnetic ``field`` shows.
+    No pose or strap is assumed.
     """
-    compass = compass or read_compasses([recording], [])[0]
-    follow = partial(_follow, at_s=at_s, wanted_s=compass.times_s)
+    times_s = stretch_times(recording)
+    follow = partial(_follow, at_s=at_s, wanted_s=times_s)
     tracks = {pair: follow(turns) for pair, turns in _at_joints(recording, rows).items()}
-    by_field = {pair: follow(turns) for pair, turns in compass.between_sensors().items()}
+    by_field = {pair: follow(turns) for pair, turns in field.items()}
     both = [(tracks[pair], by_field[pair]) for pair in tracks.keys() & by_field.keys()]
     # Iron in the room misleads a magnetometer, and never an accelerometer.
     if all(abs(wrap(a.turn - b.turn)) < _BEYOND_DOUBT * np.hypot(a.sd, b.sd) for a, b in both):
@@ -125,7 +118,7 @@ def measure_north(
                 tracks[pair] = _merged(tracks[pair], track) if pair in tracks else track
     tree = _tree({pair: track.sd for pair, track in tracks.items()})
     drifts = along_links({pair: tracks[pair].drift for pair in tree})
-    drift = Drift(compass.times_s, {s: turns for s, turns in drifts.items() if np.any(turns)})
+    drift = Drift(times_s, {s: turns for s, turns in drifts.items() if np.any(turns)})
     return North({pair: tracks[pair][:2] for pair in tree}, drift)
 
 
