@@ -6,10 +6,9 @@ from typing import Any
 
 from limbdyn._progress import step
 from limbdyn.errors import InputError
-from limbdyn.kinematics.calibration.auto import calibrate_auto
 from limbdyn.kinematics.calibration.elbow import refine_elbow
 from limbdyn.kinematics.calibration.fit import Calibration, calibrate
-from limbdyn.kinematics.calibration.poses import Reading
+from limbdyn.kinematics.calibration.poses import POSES, Reading
 from limbdyn.kinematics.recording import Recording
 from limbdyn.notices import Notice, warning
 from limbdyn.torques.read import read_recording
@@ -30,10 +29,13 @@ def calibration_for(setup: Setup, recording: Recording) -> Calibration:
         "elbow_flexion_rad": None if setup.pose_elbow is None else math.radians(setup.pose_elbow),
         "reading": Reading(**{name: value for name, value in stated.items() if value}),
     }
-    if setup.calibration == "static":
-        _check_static(setup, recording)
+    for_auto = [n for n in ("dorsal", "movement_files", "movement_time") if getattr(setup, n)]
+    if setup.calibration == "static" or not (for_auto or pose in POSES):
+        _check_static(setup, recording, for_auto)
         calibration = calibrate(posed or recording, pose, side, **options)
     else:
+        from limbdyn.kinematics.calibration.auto import calibrate_auto
+
         movement = posed
         if setup.movement_files != setup.calibration_files:
             movement, more = _other(setup, "movement", recording)
@@ -48,10 +50,9 @@ def calibration_for(setup: Setup, recording: Recording) -> Calibration:
     return replace(calibration, notices=(*notes, *calibration.notices))
 
 
-def _check_static(setup: Setup, recording: Recording) -> None:
-    for name in ("dorsal", "movement_files", "movement_time"):
-        if getattr(setup, name):
-            raise InputError(f'`{name}` has no use without `calibration="auto"`.')
+def _check_static(setup: Setup, recording: Recording, for_auto: list[str]) -> None:
+    if for_auto:
+        raise InputError(f'`{for_auto[0]}` has no use without `calibration="auto"`.')
     if setup.calibration_files and not recording.shared_heading:
         raise InputError(
             "Without a magnetometer each file has headings of its own, which the static "

@@ -154,15 +154,8 @@ def calibrate_auto(
         for each, compass in zip(sources, read_compasses(sources, segments), strict=True)
     ]
     stated = _stated_dorsal(dorsal or {}, static)
-    problem = Problem(
-        static.pose,
-        poses.pose_angles(static.pose, "right", elbow_flexion_rad),
-        _postures(parts),
-        given.anchor(segments),
-        shared,
-        elbow_flexion_rad is not None,
-        normals=_normals(stated, static),
-    )
+    right, anchor = replace(given, side="right"), given.anchor(segments)
+    problem = Problem(right, _postures(parts), anchor, shared, _normals(stated, static))
     estimate, axes = least_squares.solve(problem), stated
     if not estimate.ideal:
         inferred = _inferred_dorsal(static, problem, estimate) | stated
@@ -278,7 +271,7 @@ def _second_pose(part: _Part, problem: Problem, x: Floats) -> tuple[str, Arm] | 
     blocks = {s: quat.normalise(q) for s, q in blocks.items()}
     moved = np.max([quat.angle(quat.between(q[:-1], q[1:])) for q in blocks.values()], axis=0)
     still = np.flatnonzero(np.maximum(moved[:-1], moved[1:]) < _STILL_RAD) + 1
-    pose = "elbow-90" if problem.pose == "n-pose" else "n-pose"
+    pose = "elbow-90" if problem.given.pose == "n-pose" else "n-pose"
     arm = problem.arm(x, 0, {s: q[still] for s, q in blocks.items()})
     rows = still[np.sum(unknowns.off_pose(pose, arm) ** 2, axis=1) < _POSE_CHI_SQUARE]
     return (pose, {s: q[rows[0]] for s, q in blocks.items()}) if len(rows) else None

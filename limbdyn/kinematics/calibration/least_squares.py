@@ -123,11 +123,10 @@ def _perfect_misfit(problem: Problem) -> float:
 
 def _swings_both_ways(problem: Problem) -> bool:
     """Whether an elbow that was straight in the pose swings about it, as a pendulum's does."""
-    if POSES[problem.pose][1] or problem.elbow_stated or problem.weights.size < 3:
+    given = problem.given
+    if POSES[given.pose][1] or given.elbow_flexion_rad is not None or problem.weights.size < 3:
         return False
-    arms = problem.ideal_pose, problem.whole_arm(problem.as_posed)
-    posed, elbow = (quat.between(arm["upper_arm"], arm["forearm"]) for arm in arms)
-    turns = quat.to_rotation_vector(quat.between(posed, elbow))
+    turns = quat.to_rotation_vector(_elbow_since_pose(problem))
     swings, twist = turns[:, [0, 2]], turns[:, 1]
     swing = swings @ np.linalg.eigh(swings.T @ swings).eigenvectors[:, -1]
     # A loose human arm bends a little each way too, but its forearm then twists as much.
@@ -148,17 +147,22 @@ def _swings_sideways(problem: Problem, misfit: float) -> bool:
 
 def _has_no_skin(problem: Problem) -> bool:
     """Whether an elbow that was bent in the pose keeps to its plane, however the shoulder moves."""
-    if not (POSES[problem.pose][1] and problem.weights.size):
+    if not (POSES[problem.given.pose][1] and problem.weights.size):
         return False
     arm = problem.whole_arm(problem.as_posed)
     posture = shoulder_posture(arm.get("torso", quat.IDENTITY), arm["upper_arm"])
-    posed, elbow = (quat.between(a["upper_arm"], a["forearm"]) for a in (problem.ideal_pose, arm))
     # An elbow that moves to just one or two other postures may keep to its plane by chance.
-    locked = quat.angle(quat.between(posed, elbow)).max() < _IDEAL_RANGE
+    locked = quat.angle(_elbow_since_pose(problem)).max() < _IDEAL_RANGE
     if not locked and problem.weights.sum() < _RIGID_POSTURES / 2:
         return False
     moved = np.ptp(posture, axis=0).max() > _SHOULDER_RANGE
     return bool(moved and problem.misfit(problem.as_posed) < _SKINLESS_RAD)
+
+
+def _elbow_since_pose(problem: Problem) -> Floats:
+    """Each sample's rotation of the forearm on the upper arm, counted from a perfect pose."""
+    arms = problem.given.targets, problem.whole_arm(problem.as_posed)
+    return quat.between(*(quat.between(arm["upper_arm"], arm["forearm"]) for arm in arms))
 
 
 def _both_ways(angles: Floats, least: float) -> bool:

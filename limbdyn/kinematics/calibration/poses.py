@@ -158,6 +158,12 @@ class Assumptions:
         return _targets(self.pose, self.side, self.elbow_flexion_rad)
 
     @property
+    def flexion_rad(self) -> float:
+        """The elbow's flexion in the pose: as stated, or else the ideal."""
+        stated = self.elbow_flexion_rad
+        return np.radians(POSES[self.pose][1]) if stated is None else stated
+
+    @property
     def sign(self) -> int:
         """What a turn about the vertical is multiplied by to be a right arm's."""
         return 1 if self.side == "right" else -1

@@ -10,7 +10,7 @@ its long axis, sensors lie flat, and headings agree with those measured. All is 
 radians, and ``x`` may have leading axes.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -21,9 +21,9 @@ from limbdyn._arrays import Floats
 from limbdyn.kinematics.calibration.compass import Pair
 from limbdyn.kinematics.calibration.mounting import NORMALS, normal_tilts
 from limbdyn.kinematics.calibration.north import along_links, wrap
-from limbdyn.kinematics.calibration.poses import POSES, Arm
+from limbdyn.kinematics.calibration.poses import POSES, Arm, Assumptions
 from limbdyn.kinematics.calibration.twist import GAINS_SD, USUAL_GAINS, bounded, shoulder_posture
-from limbdyn.kinematics.joints import gimbal, segment_orientations
+from limbdyn.kinematics.joints import gimbal
 from limbdyn.models.axes import SEGMENTS
 from limbdyn.signals import quaternion as quat
 
@@ -73,7 +73,7 @@ class Postures(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """The pose was held in the first of the ``files``, with the trunk at ``trunk``.
+    """The ``given`` pose was held in the first of the ``files``, with the trunk at ``trunk``.
 
     ``long_axis`` is the forearm's, with its SD, ``normals`` are the skin's, and ``second_pose`` has
     a name and an arm; all are in the static calibration's frames. The ``anchor`` shows which way is
@@ -81,14 +81,12 @@ class Problem:
     ``rigid`` arm, as in a simulation, has no flesh to offset its axes.
     """
 
-    pose: str
-    angles: Floats
+    given: Assumptions
     files: Sequence[Postures]
     anchor: str
     shared: bool
-    elbow_stated: bool = False
+    normals: Arm
     long_axis: tuple[Floats, float] | None = None
-    normals: Arm = field(default_factory=dict)
     trunk: Floats = field(default_factory=quat.IDENTITY.copy)
     second_pose: tuple[str, Arm] | None = None
     rigid: bool = False
@@ -111,10 +109,6 @@ class Problem:
         return weights / max(1, weights.sum() / _MOST_POSTURES)
 
     @cached_property
-    def ideal_pose(self) -> dict[str, Floats]:
-        return dict(zip(SEGMENTS, segment_orientations(self.angles), strict=True))
-
-    @cached_property
     def as_posed(self) -> Floats:
         """The unknowns of a perfect pose, with the measured headings that clearly are not zero."""
         x = np.zeros(heading_index(len(self.files), SEGMENTS[0]))
@@ -128,8 +122,8 @@ class Problem:
 
     def prior(self, disturbed: bool) -> tuple[Floats, Floats]:
         """The mean and the covariance of the unknowns, with north ``disturbed`` or not."""
-        mean, sd = _usual(self.pose)
-        if self.elbow_stated:
+        mean, sd = _usual(self.given.pose)
+        if self.given.elbow_flexion_rad is not None:
             mean[FLEXION], sd[FLEXION] = 0, _STATED_SD
         count, measured = len(self.files), self.as_posed[HEADINGS:] ** 2
         headings = np.diag(GUESSED_SD**2 + measured)
@@ -155,7 +149,7 @@ class Problem:
         """C(x): the rotation that follows each segment's static orientation."""
         held = held or self._held(x)
         return {
-            s: quat.between(quat.turned(self.ideal_pose[s], turn), held[s])
+            s: quat.between(quat.turned(self.given.targets[s], turn), held[s])
             for s, turn in self.turns(x, 0).items()
         }
 
@@ -174,7 +168,8 @@ class Problem:
 
     def elbow(self, x: Floats) -> tuple[Floats, Floats]:
         """For one ``x``: by how much each sample's elbow bends sideways, and its flexion."""
-        sideways, flexion, _ = self._joints(x[None], self.corrections(x[None]))
+        held = self._held(x[None])
+        sideways, flexion, _ = self._hinge(x[None], held, self.corrections(x[None], held))
         return sideways[0], flexion[0]
 
     def misfit(self, x: Floats) -> float:
@@ -187,12 +182,13 @@ class Problem:
         """(m, residuals) for (m, unknowns), each in units of its SD: the hinge's is ``scatter``."""
         held, share = self._held(x), np.sqrt(self.weights)
         corrections = self.corrections(x, held)
-        sideways, flexion, means = self._joints(x, corrections)
+        sideways, flexion, means = self._hinge(x, held, corrections)
         flexion = wrap(flexion - np.pi / 2) + np.pi / 2
         beyond = flexion - np.clip(flexion, STRAIGHT, _FOLDED)
-        palm = quat.to_rotation_vector(quat.between(self.ideal_pose["forearm"], held["forearm"]))
+        palm = quat.between(self.given.targets["forearm"], held["forearm"])
         residuals = [sideways * (share / scatter), share * _robust(beyond / _LIMIT_SD), *means]
-        residuals.append(palm[:, 1:2] / _PALM_SD)
+        residuals += self._wrists(x, corrections)
+        residuals.append(quat.to_rotation_vector(palm)[:, 1:2] / _PALM_SD)
         if self.long_axis is not None:
             axis, sd = self.long_axis
             usual = _Y if self.rigid else _PRONATION_AXIS
@@ -213,59 +209,50 @@ class Problem:
     def _held(self, x: Floats) -> dict[str, Floats]:
         out, forward, flexion, twist, sideways, pronation, *wrist = quat.components(x)[:CARRYING]
         swing = quat.from_rotation_vector(quat.from_components([0 * out, -out, forward]))
-        upper_arm = quat.multiply(self.ideal_pose["upper_arm"], swing)
+        upper_arm = quat.multiply(self.given.targets["upper_arm"], swing)
         forearm = upper_arm = quat.multiply(upper_arm, quat.about_axis(0, twist))
-        elbow = (self.angles[9] + flexion, sideways + x[..., CARRYING], -pronation)
-        for axis, angle in zip((2, 0, 1), elbow, strict=True):
+        flexion = flexion + self.given.flexion_rad - np.pi / 2
+        for axis, angle in ((2, flexion), (0, sideways + x[..., CARRYING]), (1, -pronation)):
             forearm = quat.multiply(forearm, quat.about_axis(axis, angle))
         hand = quat.multiply(forearm, quat.from_rotation_vector(quat.from_components(wrist)))
         return dict(zip(SEGMENTS, (self.trunk, self.trunk, upper_arm, forearm, hand), strict=True))
 
-    def _joints(self, x: Floats, corrections: Arm) -> tuple[Floats, Floats, list[Floats]]:
-        """The elbow's (m, n) sideways angle and flexion, and the residuals of the joints' means."""
-        corrections = {s: q[:, None] for s, q in corrections.items()}
-        columns: list[Floats] = [np.zeros((2, len(x), 0))]
-        means = []
-        for index, file in enumerate(self.files):
-            turns = {s: turn[:, None] for s, turn in self.turns(x, index).items()}
-            if not len(file.samples[self.anchor]):
-                continue
-            if self.has_elbow:
-                sideways, flexion, twists = self._hinge(x, file.samples, turns, corrections)
-                columns.append(np.array([sideways, flexion]))
-                means.append((twists - _USUAL_TWISTS[0]) / _USUAL_TWISTS[1])
-            if {"forearm", "hand"} <= file.samples.keys():
-                few = slice(None, None, 1 + len(file.samples["hand"]) // 30)
-                forearm, hand = (
-                    quat.multiply(file.samples[s][few], corrections[s]) for s in SEGMENTS[3:]
-                )
-                wrist = quat.between(forearm, quat.turned(hand, turns["hand"] - turns["forearm"]))
-                means.append(quat.to_rotation_vector(wrist).mean(axis=1) / _USUAL_WRIST_SD)
-        sideways, flexion = np.concatenate(columns, axis=-1)
-        return sideways, flexion, means
+    def _sampled(self, x: Floats, *segments: str) -> Iterator[tuple[Arm, Arm]]:
+        """The samples and the (m, 1) turns of each file that has samples of these segments."""
+        for index, (samples, _) in enumerate(self.files):
+            if all(len(samples.get(segment, ())) for segment in segments):
+                yield samples, self.turns(x[:, None], index)
 
-    def _hinge(
-        self, x: Floats, samples: Arm, turns: Arm, corrections: Arm
-    ) -> tuple[Floats, Floats, Floats]:
-        """The sideways angle, the flexion, and the (m, 2) means of ``_USUAL_TWISTS``."""
-        upper_arm = quat.multiply(samples["upper_arm"], corrections["upper_arm"])
-        upper_arm = quat.turned(upper_arm, turns["upper_arm"])
-        forearm = quat.rotate(samples["forearm"], quat.rotate(corrections["forearm"], _Y))
-        forearm = quat.rotate(quat.about_axis(2, turns["forearm"]), forearm)
-        along, y, z = quat.components(quat.rotate_back(upper_arm, forearm))
-        trunk = quat.multiply(samples.get("torso", quat.IDENTITY), self.trunk)
-        posed = quat.multiply(self.ideal_pose["upper_arm"], corrections["upper_arm"])
-        posed = shoulder_posture(
-            self.trunk, quat.turned(posed, self.turns(x, 0)["upper_arm"][:, None])
-        )
-        posture = shoulder_posture(trunk, upper_arm)
-        missed = bounded(quat.dot(posture - posed, x[:, None, GAINS]))
-        sin, cos = np.sin(missed), np.cos(missed)
-        sideways = np.arcsin(np.clip(cos * z - sin * y, -1, 1)) - x[:, CARRYING, None]
-        # A forearm that folds past 180° is rarer than one that bends backwards.
-        flexion = np.arctan2(-along, cos * y + sin * z) + np.pi / 2
-        twists = [posture[..., 0] - posed[..., 0], posture[..., 0] + missed]
-        return sideways, flexion, np.mean(twists, axis=2).T
+    def _wrists(self, x: Floats, corrections: Arm) -> Iterator[Floats]:
+        """Each file's (m, 3) residuals of the wrist's mean posture."""
+        for samples, turns in self._sampled(x, "forearm", "hand"):
+            few = slice(None, None, 1 + len(samples["hand"]) // 30)
+            forearm = quat.multiply(samples["forearm"][few], corrections["forearm"][:, None])
+            hand = quat.multiply(samples["hand"][few], corrections["hand"][:, None])
+            wrist = quat.between(forearm, quat.turned(hand, turns["hand"] - turns["forearm"]))
+            yield quat.to_rotation_vector(wrist).mean(axis=1) / _USUAL_WRIST_SD
+
+    def _hinge(self, x: Floats, held: Arm, corrections: Arm) -> tuple[Floats, Floats, list[Floats]]:
+        """The elbow's (m, n) sideways angle and flexion, and residuals of ``_USUAL_TWISTS``."""
+        posed = shoulder_posture(self.trunk, held["upper_arm"][:, None])
+        angles, means = [np.zeros((2, len(x), 0))], []
+        for samples, turns in self._sampled(x, "upper_arm", "forearm"):
+            upper_arm = quat.multiply(samples["upper_arm"], corrections["upper_arm"][:, None])
+            upper_arm = quat.turned(upper_arm, turns["upper_arm"])
+            axis = quat.rotate(samples["forearm"], quat.rotate(corrections["forearm"], _Y)[:, None])
+            axis = quat.rotate(quat.about_axis(2, turns["forearm"]), axis)
+            along, y, z = quat.components(quat.rotate_back(upper_arm, axis))
+            trunk = quat.multiply(samples.get("torso", quat.IDENTITY), self.trunk)
+            posture = shoulder_posture(trunk, upper_arm)
+            missed = bounded(quat.dot(posture - posed, x[:, None, GAINS]))
+            sin, cos = np.sin(missed), np.cos(missed)
+            sideways = np.arcsin(np.clip(cos * z - sin * y, -1, 1)) - x[:, CARRYING, None]
+            # A forearm that folds past 180° is rarer than one that bends backwards.
+            angles.append(np.array([sideways, np.arctan2(-along, cos * y + sin * z) + np.pi / 2]))
+            twists = np.mean([(posture - posed)[..., 0], posture[..., 0] + missed], axis=2).T
+            means.append((twists - _USUAL_TWISTS[0]) / _USUAL_TWISTS[1])
+        sideways, flexion = np.concatenate(angles, axis=-1)
+        return sideways, flexion, means
 
 
 def off_pose(pose: str, arm: Arm) -> Floats:

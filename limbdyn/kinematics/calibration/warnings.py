@@ -8,13 +8,12 @@ import numpy as np
 
 from limbdyn._arrays import Floats
 from limbdyn.errors import InputError
-from limbdyn.kinematics.calibration.auto import calibrate_auto
 from limbdyn.kinematics.calibration.check import ALARM, describe, impossible, setup_alarm
 from limbdyn.kinematics.calibration.fit import Calibration
 from limbdyn.kinematics.calibration.joint_limits import BACKWARD, THROUGH, TILT, Limit, excursions
 from limbdyn.kinematics.calibration.north import linked_groups, wrap
 from limbdyn.kinematics.calibration.plausibility import Evidence
-from limbdyn.kinematics.calibration.poses import POSES, Arm, Assumptions
+from limbdyn.kinematics.calibration.poses import Arm, Assumptions
 from limbdyn.kinematics.recording import Recording
 from limbdyn.models.axes import Side
 from limbdyn.notices import Notice, fault, note, warning
@@ -68,6 +67,8 @@ def _strained(steps: Mapping[str, Any]) -> tuple[float, float]:
 
 def _left_in(recording: Recording, held: Arm, given: Assumptions) -> Notice | None:
     """The cause of a static calibration's alarm, if the default calibration raises none."""
+    from limbdyn.kinematics.calibration.auto import calibrate_auto
+
     second = {s: np.tile(q, (round(recording.rate_hz) + 1, 1)) for s, q in held.items()}
     options = {k: getattr(given, k) for k in ("forward", "heading_rad", "elbow_flexion_rad")}
     options |= {"posed": Recording(recording.rate_hz, second), "reading": given.reading}
@@ -113,10 +114,10 @@ def _incurable(
 
 
 def _bent_in_pose(degrees: Mapping[Limit, Floats], given: Assumptions) -> Notice | None:
-    backward, posed = impossible(degrees, _BENT_SHARE).get(BACKWARD), given.elbow_flexion_rad
+    backward = impossible(degrees, _BENT_SHARE).get(BACKWARD)
     if given.pose == "aligned" or not backward or backward > _MOST_BENT_DEG:
         return None
-    flexion = POSES[given.pose][1] if posed is None else np.degrees(posed)
+    flexion = np.degrees(given.flexion_rad)
     return warning(
         "elbow_past_straight",
         f"The elbow goes {backward:.0f}° past straight. If it was bent in the pose by more than "
