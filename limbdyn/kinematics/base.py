@@ -38,6 +38,7 @@ from limbdyn.models.arm import GRAVITY, ArmModel
 from limbdyn.models.axes import SEGMENTS
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.filters import filter_series
+from limbdyn.signals.regression import regress
 
 _UP = np.array([0.0, 0.0, GRAVITY])
 _FIT_SAMPLES = 8000
@@ -280,10 +281,7 @@ def _fit_positions(
     form = (np.diag(weights) - np.outer(weights, weights) / weights.sum()) / len(sample)
     normal = np.kron(form, np.ones((3, 3))) * (design @ design.T)
     target = np.einsum("ij,ij->i", design, np.repeat(form @ estimates, 3, axis=0))
-    shift = np.zeros(3 * count)
+    sums = np.block([[normal, target[:, None]], [target, np.sum(form * (estimates @ estimates.T))]])
     # The prior counts for as much as the fit's own scatter says, which on clean data is nothing.
-    for _ in range(4):
-        scatter = np.sum(form * (estimates @ estimates.T)) - shift @ (2 * target - normal @ shift)
-        ridge = max(scatter, 1e-9) / (freedom * _POSITION_SPREAD_M**2)
-        shift = np.linalg.solve(normal + ridge * np.eye(3 * count), target)
+    shift = regress(sums, _POSITION_SPREAD_M, freedom, 1e-9)[0]
     return {s: prior[s] + moved for s, moved in zip(readings, shift.reshape(-1, 3), strict=True)}

@@ -12,6 +12,7 @@ from limbdyn._arrays import Floats
 from limbdyn.kinematics.calibration.poses import Arm
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.filters import filter_series
+from limbdyn.signals.regression import regress
 
 _Y = np.eye(3)[1]
 # A swing from the hanging arm does not wring the skin. Overhead, swing and twist look alike.
@@ -94,17 +95,11 @@ def regress_twist(
     It is a ridge regression towards the ``usual`` gains, weighted by the scatter that it leaves.
     """
     shares = weight / np.maximum(weight.sum(axis=-1, keepdims=True), 1e-9)
-    both = np.concatenate([posture, twist[..., None]], axis=-1)
+    both = np.concatenate([posture, (twist - posture @ usual)[..., None]], axis=-1)
     mean = shares[..., None, :] @ both
     sums = ((both - mean) * shares[..., None]).mT @ (both - mean)
-    gram, moment, gains = sums[..., :3, :3], sums[..., :3, 3], usual
-    for _ in range(4):
-        explained = quat.dot(gains, 2 * moment - np.einsum("...ij,...j->...i", gram, gains))
-        scatter = sums[..., 3, 3] - explained + _LEAST_SCATTER**2
-        ridge = scatter[..., None] / _INDEPENDENT / GAINS_SD**2
-        normal, target = gram + ridge[..., None] * np.eye(3), moment + ridge * usual
-        gains = np.linalg.solve(normal, target[..., None])[..., 0]
-    return mean[..., 0, 3], gains, mean[..., 0, :3]
+    gains = usual + regress(sums, GAINS_SD, _INDEPENDENT, _LEAST_SCATTER**2)[0]
+    return quat.dot(shares, twist), gains, mean[..., 0, :3]
 
 
 def without_tremor(twist: Floats, rate_hz: float) -> Floats:

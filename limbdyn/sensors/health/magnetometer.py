@@ -14,6 +14,7 @@ from limbdyn._arrays import Floats
 from limbdyn.sensors.faults import Fault
 from limbdyn.sensors.health.agreement import AXIS_MAPS, lively_stretches, name_axes
 from limbdyn.signals import quaternion as quat
+from limbdyn.signals.regression import regress
 
 Window = tuple[Floats, Floats]
 
@@ -104,14 +105,10 @@ class Readings:
         """
         size = np.linalg.norm(self.field, axis=1).mean()
         world = np.einsum("nij,nj->ni", self._turns, self.field)
-        turns, changes = self._changes(self._turns).reshape(-1, 3), self._changes(world).ravel()
-        offset, samples = np.zeros(3), _INDEPENDENT * np.sqrt(len(self._sizes))
-        prior = np.eye(3) / (offset_sd * size) ** 2
-        for _ in range(4):
-            variance = np.mean((changes - turns @ offset) ** 2) + (_NOISE * size) ** 2
-            weight = samples / len(world) / variance
-            covariance = np.linalg.inv(weight * turns.T @ turns + prior)
-            offset = covariance @ (weight * turns.T @ changes)
+        both = self._changes(np.dstack([self._turns, world])).reshape(-1, 4)
+        # Each sample has three components.
+        samples, floor = 3 * _INDEPENDENT * np.sqrt(len(self._sizes)), (_NOISE * size) ** 2
+        offset, covariance = regress(both.T @ both / len(both), offset_sd * size, samples, floor)
         world -= self._turns @ offset
         fields, mean_turns = self._means(world), self._means(self._turns)
         wander = np.sqrt(self._means(np.sum(self._changes(world) ** 2, axis=1)))
