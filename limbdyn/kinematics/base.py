@@ -31,8 +31,7 @@ from limbdyn._display import Described
 from limbdyn.errors import InputError
 from limbdyn.kinematics.calibration.fit import Calibration
 from limbdyn.kinematics.derivatives import Noise, second_derivative, smooth_vectors
-from limbdyn.kinematics.motion import Motion
-from limbdyn.kinematics.motion import point_acceleration as point_acceleration
+from limbdyn.kinematics.motion import Motion, point_acceleration
 from limbdyn.kinematics.recording import Recording
 from limbdyn.models.arm import GRAVITY, ArmModel
 from limbdyn.models.axes import SEGMENTS
@@ -45,11 +44,13 @@ _FIT_SAMPLES = 8000
 # A sensor is expected mid-segment, give or take this much.
 _POSITION_SPREAD_M = 0.08
 # An accelerometer disagrees with a rigid model by its noise plus a share of what rotations add.
-ACCELEROMETER_NOISE_MS2 = 0.05
-ROTATION_SHARE = 0.2
+_NOISE_MS2, _ROTATION_SHARE = 0.05, 0.2
+# Row by row: the spans between a segment's sensor and the elbow. It lies mid-segment, so its own
+# span counts half, and that span's square a quarter.
+_TO_ELBOW = np.eye(5) / 4 + [[0, 1, 1, 0, 0], [0, 0, 1, 0, 0], [0] * 5, [0] * 5, [0, 0, 0, 1, 0]]
 _INDEPENDENT_PER_S = 5.0
 # Following the estimate by up to twice the share that is common to the sensors beats a fixed base.
-TRUST = 1.5
+_TRUST = 1.5
 _AGREEMENT_S = 3.0
 # The trunk's own leaning and reaching is slower than this, and a step is faster.
 _VOLUNTARY_HZ = 1.3
@@ -172,8 +173,8 @@ def fit_base(
         if missing := (motion.valid & ~finite_rows(recording.accelerations[segment])).sum():
             raise InputError(f"The {segment} sensor's accelerations lack {missing:,} samples.")
     shaking = [_shaking(s, sample, sampled[s]) for s in sensors]
-    rotations = _from_elbow(sample, model, sensors)
-    weights = 1 / (ACCELEROMETER_NOISE_MS2**2 + ROTATION_SHARE**2 * rotations)
+    squares = np.array([_rms(sample.turning(k, span)) ** 2 for k, span in enumerate(model.spans_m)])
+    weights = sensor_weights(squares)[[SEGMENTS.index(s) for s in sensors]]
     independent = min(len(rows), motion.valid.sum() / motion.rate_hz * _INDEPENDENT_PER_S)
     positions = _fit_positions(sample, sampled, model, weights, independent)
     shares = weights / weights.sum()
@@ -207,15 +208,23 @@ def fit_base(
     return BaseFit(base, dict(zip(sensors, fits, strict=True)), noise, followed, trunk)
 
 
+def sensor_weights(squares: Floats) -> Floats:
+    """Of each segment's sensor, from the (5,) mean square accelerations that turning adds."""
+    return 1 / (_NOISE_MS2**2 + _ROTATION_SHARE**2 * (_TO_ELBOW @ squares))
+
+
+def trust(common: Floats, whole: Floats) -> Floats:
+    """How far to follow the estimate, from the power that is common to the sensors, and its own."""
+    return np.minimum(np.maximum(_TRUST * common / (whole + 1e-12), 0), 1)
+
+
 def _confirmed(products: Floats, rate_hz: float) -> Floats:
-    """How far to follow the estimate, from (n, 2) squares: of what is common, and of itself."""
+    """The :func:`trust` at each row, from its (n, 2) powers over the seconds around."""
     starts = np.arange(0, len(products), round(rate_hz / 2))
     reach = round(2 * _AGREEMENT_S)
     window = np.hanning(2 * reach + 1)
-    shared, own = (
-        np.convolve(sums, window)[reach:-reach] for sums in np.add.reduceat(products, starts).T
-    )
-    gain = np.clip(TRUST * shared / np.maximum(own, 1e-12), 0, 1)
+    halves = np.add.reduceat(products, starts).T
+    gain = trust(*(np.convolve(sums, window)[reach:-reach] for sums in halves))
     return np.interp(np.arange(len(products)), starts + rate_hz / 4, gain)
 
 
@@ -236,16 +245,6 @@ def _shaking(segment: str, sample: Motion, readings: Floats) -> float:
             "with gravity left in; if they are, check `up` and `quaternion_order`."
         )
     return _rms(in_world - _UP)
-
-
-def _from_elbow(sample: Motion, model: ArmModel, sensors: list[str]) -> Floats:
-    """The mean square acceleration that rotations add between the elbow and each sensor."""
-    spans = [_rms(sample.turning(k, span)) ** 2 for k, span in enumerate(model.spans_m)]
-    joints = np.cumsum([0, *spans])
-    elbow = joints[SEGMENTS.index("forearm")]
-    # A sensor sits mid-segment: half the span, a quarter of its square.
-    nearest_end = np.minimum(np.abs(joints[:-1] - elbow), np.abs(joints[1:] - elbow))
-    return (nearest_end + np.array(spans) / 4)[[SEGMENTS.index(s) for s in sensors]]
 
 
 def _estimates(

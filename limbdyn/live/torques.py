@@ -13,22 +13,16 @@ from limbdyn._arrays import Floats
 from limbdyn._display import Described
 from limbdyn.dynamics.rnea import FADE_WITHIN_RAD, Tree, untwist
 from limbdyn.errors import InputError, check_choice, check_range
-from limbdyn.kinematics.base import (
-    ACCELEROMETER_NOISE_MS2,
-    ROTATION_SHARE,
-    TRUST,
-    point_acceleration,
-)
+from limbdyn.kinematics.base import sensor_weights, trust
 from limbdyn.kinematics.calibration.fit import Calibration
 from limbdyn.kinematics.joints import gimbal, joint_rotations, segment_orientations
-from limbdyn.kinematics.motion import Motion
+from limbdyn.kinematics.motion import Motion, point_acceleration
 from limbdyn.live.orientations import OrientationStream
 from limbdyn.models.arm import GRAVITY, SPLIT_SEGMENTS, ArmModel
 from limbdyn.models.axes import AXIS_ORDER, SEGMENTS, axis_index
 from limbdyn.signals import quaternion as quat
 
 _UP = np.array([0.0, 0.0, GRAVITY])
-_ELBOW = SEGMENTS.index("forearm")
 # The skin's twist is worked out this often, and followed with this time constant.
 _TWIST_HZ, _TWIST_S = 10, 0.08
 # The time constant of the accelerometers' weights and of their agreement.
@@ -242,10 +236,6 @@ class _Base:
     def __init__(self, model: ArmModel, rate_hz: float) -> None:
         self._spans, self._share = np.array(model.spans_m), 1 / (_AGREEMENT_S * rate_hz)
         self._squares, self._agreement = np.zeros(5), np.zeros(2)
-        # Which spans lie between each sensor and the elbow; its own counts a quarter.
-        joints = np.arange(5)
-        near, far = np.minimum(joints + 1, _ELBOW), np.maximum(joints, _ELBOW)
-        self._between = ((near[:, None] <= joints) & (joints < far[:, None])) + np.eye(5) / 4
         self._to_sensor = np.tri(5, k=-1) + np.eye(5) / 2
 
     def __call__(self, q: Floats, rates: Floats, felt: Floats, known: np.ndarray) -> Floats | None:
@@ -255,12 +245,11 @@ class _Base:
         in_world = quat.rotate(q, np.array([felt, added]))
         estimates = in_world[0] - _UP - self._to_sensor @ in_world[1]
         self._squares += self._share * (quat.dot(added, added) - self._squares)
-        scatter = ACCELEROMETER_NOISE_MS2**2 + ROTATION_SHARE**2 * (self._between @ self._squares)
-        shares = known / scatter / (known / scatter).sum()
+        weights = known * sensor_weights(self._squares)
+        shares = weights / weights.sum()
         base = shares @ estimates
         if (apart := 1 - shares @ shares) < 1e-9:
             return base
         whole, alone = base @ base, shares**2 @ quat.dot(estimates, estimates)
         self._agreement += self._share * ([(whole - alone) / apart, whole] - self._agreement)
-        common, own = self._agreement
-        return base * min(max(TRUST * common / (own + 1e-12), 0), 1)
+        return base * trust(*self._agreement)
