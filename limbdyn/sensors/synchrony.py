@@ -78,11 +78,11 @@ def place_orientations(
     """Repaired quaternions on a grid, the bridged rows, and notes timed from ``origin_s``."""
     if sensor.orientation is None:
         raise InputError(f"{sensor.name} has no orientations. Fuse its raw signals first.")
-    fixed = repair(sensor, sensor.orientation, up)
+    fixed = repair(sensor, up, origin_s - grid.start_s)
     samples = fixed.time, fixed.orientation, sensor.rate_hz
     placed = onto_grid(*samples, grid, max_gap_s, fixed.breaks_s)
     q, filled = placed.values, placed.bridged
-    notes: list[Notice] = [*fixed.faults(sensor.name, origin_s - grid.start_s)]
+    notes: list[Notice] = [*fixed.faults]
     if placed.resampled:
         q = quat.normalise(q)
         text = f"the samples lie off the even {grid.rate_hz:.5g} Hz grid; resampled."

@@ -254,13 +254,13 @@ def raw_counts(acceleration: Floats) -> str | None:
 
 
 def _with_repaired_orientations(sensor: Sensor, name: str, faults: list[Fault]) -> Sensor:
-    up = sensor.up or "z"
+    up, offset_s = sensor.up or "z", -sensor.time[0] if sensor.device_clock else 0.0
     try:
-        fixed = repair(sensor, sensor.signals["orientation"], up)
+        fixed = repair(replace(sensor, name=name), up, offset_s)
     except InputError as error:
         faults.append(Fault("orientation", name, f"the orientations are not used. {error}"))
         return replace(sensor, orientation=None)
-    faults += fixed.faults(name, -sensor.time[0] if sensor.device_clock else 0.0)
+    faults += fixed.faults
     q = fixed.orientation
     q = q if up == "z" else quat.multiply(quat.conjugate(UPRIGHT[up]), q)
     if len(q) < len(sensor.time) or fixed.breaks_s:

@@ -65,8 +65,7 @@ def retime(tracks: Sequence[Track]) -> tuple[list[Track], list[Fault]]:
 
 
 def _misfit(joint: Joint, lines: Floats) -> Floats:
-    lags = lines[..., :1] + lines[..., 1:] * joint.times_s
-    return np.maximum(joint.fit(lags).misfit, 0) + _LEAST_MISFIT
+    return np.maximum(joint.fit(lines).misfit, 0) + _LEAST_MISFIT
 
 
 def _delay(parent: Track, child: Track) -> tuple[Line, float] | None:
@@ -84,9 +83,8 @@ def _delay(parent: Track, child: Track) -> tuple[Line, float] | None:
         line = _search(joint)
         before, after = _misfit(joint, np.array([[0, 0], line]))
         size = np.abs(line[0] + line[1] * joint.times_s).max()
-        discord = joint.fit(line[0] + line[1] * joint.times_s).discord
         gain = _GAIN if _BIAS_S < size < 2 * _NEAR_S else _CLEAR_GAIN
-        if discord < _DISCORD and before > gain * after and size > _SHORTEST_S:
+        if before > gain * after and size > _SHORTEST_S and joint.fit(line).discord < _DISCORD:
             return line, float(before / after)
         if before < _GOOD_FIT / 2:
             break
@@ -146,7 +144,7 @@ def _blame(tracks: Sequence[Track], at: int, line: Line, moved: Bools) -> Floats
             rows = min(len(pair[0].q), round(_OPENING_S * rate)) if line[1] else len(pair[0].q)
             reach_s = abs(line[0]) + abs(line[1]) * rows / rate + _NEAR_S
             joint = Joint(pair[0], pair[1], min(reach_s, 2 * _FAR_S), rows)
-            fit = joint.fit(np.outer([0, -1], line[0] + line[1] * joint.times_s))
+            fit = joint.fit(np.outer([0, -1], line))
             if fit.discord.min() < 2 * _DISCORD:
                 before, after = fit.misfit + _LEAST_MISFIT
                 scores[option] += np.log(after / before)

@@ -5,7 +5,6 @@ delays and slips.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +22,7 @@ _SMOOTH_S, _TREND_S = 0.025, 0.25
 _RIDGE = 0.02
 # A window counts for less once its power falls to this share of the usual, or to that of noise.
 _QUIET_SHARE, _NOISE_M2_S4 = 0.2, 1e-3
+_ON_TIME = np.zeros(2)
 
 
 @dataclass(frozen=True)
@@ -50,59 +50,37 @@ class JointFit(NamedTuple):
 class Joint:
     """Sums of products of two sensors' signals, in lively windows, for each lag of the child.
 
-    ``reach`` is the largest lag, in steps of ``step_s``.
+    ``reach`` is the largest lag, in steps of ``step_s``, and ``times_s`` are the windows' middles.
+    The ``sums`` are (windows, lags, 8, 8): the horizontal, as complex numbers, and the vertical.
+    ``power`` is each window's without a lag, as a lag must not win by bringing more movement in.
     """
 
     def __init__(self, parent: Track, child: Track, reach_s: float, rows: int) -> None:
-        self.parent, self.child, self.reach_s, self.rows = parent, child, reach_s, rows
-        self._size = max(1, round(parent.rate_hz / _WORK_HZ))
-        self.step_s = self._size / parent.rate_hz
-        self.reach = max(2, round(reach_s / self.step_s))
-
-    @cached_property
-    def _windows(self) -> Ints:
-        assert self.child.force is not None
-        length = round(_WINDOW_S / self.step_s) * self._size
-        return lively_stretches(self.child.force[: self.rows], length, _WINDOWS, spread=True)
-
-    @cached_property
-    def times_s(self) -> Floats:
-        """The windows' middles, from the first row."""
-        return self._windows.mean(axis=1) / self.parent.rate_hz
-
-    @cached_property
-    def sums(self) -> tuple[Complexes, Floats]:
-        """(windows, lags, 8, 8) for the horizontal, as complex numbers, and for the vertical."""
-        starts, length = self._windows[:, 0], self._windows.shape[1] // self._size
-        x = _terms(self.parent, starts, length, self._size)
-        wide = length + 2 * self.reach
-        y = _terms(self.child, starts - self.reach * self._size, wide, self._size)
-        horizontal, vertical = products(x, y)
-        power = _power(horizontal, vertical)[:, self.reach]
+        assert child.force is not None
+        size = max(1, round(parent.rate_hz / _WORK_HZ))
+        self.step_s = size / parent.rate_hz
+        self.reach = reach = max(2, round(reach_s / self.step_s))
+        length = round(_WINDOW_S / self.step_s) * size
+        windows = lively_stretches(child.force[:rows], length, _WINDOWS, spread=True)
+        self.times_s = windows.mean(axis=1) / parent.rate_hz
+        starts, length = windows[:, 0], windows.shape[1] // size
+        lagged = _terms(child, starts - reach * size, length + 2 * reach, size)
+        horizontal, vertical = products(_terms(parent, starts, length, size), lagged)
+        power = (horizontal.real + vertical)[:, reach, [3, 7], [3, 7]].sum(axis=1)
         # Every window with movement counts about the same.
-        power += _QUIET_SHARE * np.median(power) + _NOISE_M2_S4 * length
-        weights = 1 / power[:, None, None, None]
-        return horizontal * weights, vertical * weights
+        scales = power + _QUIET_SHARE * np.median(power) + _NOISE_M2_S4 * length
+        self.sums = [each / scales[:, None, None, None] for each in (horizontal, vertical)]
+        self.power = power / scales + 1e-12
 
-    @cached_property
-    def power(self) -> Floats:
-        """Each window's, without a lag: a lag must not win by bringing more movement in."""
-        return _power(*self.sums)[:, self.reach]
-
-    def at(self, lags_s: Floats) -> tuple[Complexes, Floats]:
-        """The sums where each window has its own lag: (..., windows) gives (..., windows, 8, 8)."""
+    def fit(self, lines: Floats = _ON_TIME) -> JointFit:
+        """For (..., 2) delays of the child: in seconds at the first row, and more each second."""
+        lags_s = lines[..., :1] + lines[..., 1:] * self.times_s
         position = (lags_s / self.step_s + self.reach).clip(0, 2 * self.reach)
         nearest = np.rint(position).astype(int).clip(1, 2 * self.reach - 1)
         part, window = (position - nearest)[..., None, None], np.arange(len(self.times_s))
-        weights = part * (part - 1) / 2, 1 - part**2, part * (part + 1) / 2
-        horizontal, vertical = (
-            sum(w * sums[window, nearest + k] for k, w in zip((-1, 0, 1), weights, strict=True))
-            for sums in self.sums
-        )
-        return np.asarray(horizontal), np.asarray(vertical)
-
-    def fit(self, lags_s: Floats | float = 0.0) -> JointFit:
-        return fit_joint(*self.at(lags_s + 0 * self.times_s), self.power.sum())
+        weights = {-1: part * (part - 1) / 2, 0: 1 - part**2, 1: part * (part + 1) / 2}
+        at = [sum(w * x[window, nearest + k] for k, w in weights.items()) for x in self.sums]
+        return fit_joint(at[0], at[1], self.power.sum())
 
 
 def _terms(track: Track, starts: Ints, length: int, size: int) -> Floats:
@@ -115,10 +93,6 @@ def _terms(track: Track, starts: Ints, length: int, size: int) -> Floats:
     signals[(rows < 0) | (rows >= len(track.q))] = np.nan
     q, force = np.split(signals.reshape(len(starts), -1, size, 7).mean(axis=2), [4], axis=2)
     return joint_terms(quat.normalise(q), force, size / track.rate_hz, kernel)
-
-
-def _power(horizontal: Complexes, vertical: Floats) -> Floats:
-    return (horizontal.real + vertical)[..., [3, 7], [3, 7]].sum(axis=-1) + 1e-12
 
 
 def fit_joint(horizontal: Complexes, vertical: Floats, power: Floats, rounds: int = 8) -> JointFit:

@@ -3,7 +3,7 @@
 Thresholds with no other source were set on the recordings of benchmarks/sensor_health.py.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -172,36 +172,24 @@ def _net_jump(time: Floats, q: Floats, before: int, after: int) -> tuple[Floats,
     return jump, quat.rotate(q[before], rate * span / (after - before))
 
 
-@dataclass(frozen=True)
-class Repaired:
+class Repaired(NamedTuple):
     """Unit quaternions without sign flips, at the times that remain.
 
-    ``turns`` are the (time, angle) of heading jumps that were taken out, and ``breaks_s`` the
-    times of other jumps, across which nothing may be computed.
+    ``breaks_s`` are the times of the jumps that are left, across which nothing may be computed.
     """
 
     time: Floats
     orientation: Floats
-    turns: tuple[tuple[float, float], ...]
-    breaks_s: tuple[float, ...]
-    notes: tuple[str, ...]
-    rounding_rad: float
-
-    def faults(self, name: str, offset_s: float) -> list[Fault]:
-        """What was found, with ``offset_s`` added to its times."""
-        faults = [Fault("orientation", name, note, repaired=True) for note in self.notes]
-        if self.rounding_rad > _COARSE_RAD:
-            faults.append(Fault("rounding", name, _ROUNDED.format(np.degrees(self.rounding_rad))))
-        if turns := [f"{np.degrees(a):+.0f}° at {t + offset_s:.2f} s" for t, a in self.turns]:
-            faults.append(Fault("jump", name, _TURNS.format(listed(turns)), repaired=True))
-        if breaks := [f"{time + offset_s:.2f} s" for time in self.breaks_s]:
-            faults.append(Fault("jump", name, _BREAKS.format(listed(breaks))))
-        return faults
+    breaks_s: list[float]
+    faults: list[Fault]
 
 
-def repair(sensor: Sensor, q: Floats, up: str) -> Repaired:
-    """Drop the rows that hold no measurement, turn the world upright, and take out jumps."""
-    time, name = sensor.time, sensor.name
+def repair(sensor: Sensor, up: str, offset_s: float) -> Repaired:
+    """Drop the rows that hold no measurement, turn the world upright, and take out jumps.
+
+    The faults tell the sensor's times with ``offset_s`` added.
+    """
+    time, q, name = sensor.time, sensor.signals["orientation"], sensor.name
     notes: list[str] = []
 
     def without(bad: Bools, what: str) -> tuple[Floats, Floats]:
@@ -224,15 +212,21 @@ def repair(sensor: Sensor, q: Floats, up: str) -> Repaired:
     time, q = without(_stale(q, digit), "stale, repeated")
     q = upright(quat.normalise(q) if uneven else q, up)
     spikes, turns, breaks = find_jumps(time, q, sensor, rounding)
+    faults, breaks_s = [], time[breaks].tolist()
+    if rounding > _COARSE_RAD:
+        faults.append(Fault("rounding", name, _ROUNDED.format(np.degrees(rounding))))
     if turns:
         undo = np.zeros(len(q))
         undo[list(turns)] = list(turns.values())
         q = quat.turned(q, -np.cumsum(undo))
-    turned = tuple((float(time[row]), angle) for row, angle in turns.items())
-    broken = tuple(float(time[row]) for row in breaks)
+        jumps = (f"{np.degrees(a):+.0f}° at {time[i] + offset_s:.2f} s" for i, a in turns.items())
+        faults.append(Fault("jump", name, _TURNS.format(listed(jumps)), repaired=True))
+    if jumps_s := [f"{time_s + offset_s:.2f} s" for time_s in breaks_s]:
+        faults.append(Fault("jump", name, _BREAKS.format(listed(jumps_s))))
     time, q = without(spikes, "outlying")
     q = quat.continuous(q) if turns or spikes.any() else q
-    return Repaired(time, q, turned, broken, tuple(notes), rounding)
+    lost = [Fault("orientation", name, note, repaired=True) for note in notes]
+    return Repaired(time, q, breaks_s, lost + faults)
 
 
 def _rounding(q: Floats) -> float:
