@@ -10,7 +10,7 @@ from typing import Any
 
 from limbdyn.errors import InputError
 from limbdyn.io import text as cells
-from limbdyn.io.settings import locate
+from limbdyn.io.setup_files import locate
 from limbdyn.io.tables import Table, read_table
 from limbdyn.notices import Notice, warning
 from limbdyn.settings import Option

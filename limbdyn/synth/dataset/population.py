@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from limbdyn.errors import InputError
 from limbdyn.io.results import PathLike
-from limbdyn.io.settings import read_toml
+from limbdyn.io.setup_files import read_toml
 from limbdyn.models.arm import arm_model
 from limbdyn.models.axes import Side
 from limbdyn.settings import Option, Settings, setting
