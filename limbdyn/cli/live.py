@@ -35,6 +35,7 @@ def command(files: tuple[Path, ...], settings: dict[str, Any]) -> None:
     feed = open_feed(files, () if sys.stdin.isatty() else sys.stdin, settings)
     show_notices(feed.notices, notes_to_stderr=True)
     paced, began, written = watched if pace is None else pace, time.monotonic(), 0
+    line = "%.4f" + ",%.6g" * (len(feed.header) - 1) + "\n"
     if not watched:
         print(",".join(feed.header), flush=True)
     with _display(feed.header) if sys.stderr.isatty() else nullcontext(None) as show:
@@ -44,8 +45,7 @@ def command(files: tuple[Path, ...], settings: dict[str, Any]) -> None:
             if show:
                 show(row)
             if not watched:
-                cells = ("" if math.isnan(value) else f"{value:.6g}" for value in row[1:])
-                print(f"{row[0]:.4f}", *cells, sep=",", flush=True)
+                print((line % tuple(row)).replace("nan", ""), end="", flush=True)
             written += 1
     if not written:
         raise click.UsageError("No 0.6 s in a row held usable samples. Check the columns.")

@@ -13,10 +13,11 @@ import numpy as np
 from limbdyn._arrays import Floats
 from limbdyn.errors import InputError, check_choice
 from limbdyn.kinematics.recording import Recording
-from limbdyn.live.torques import LiveTorques
+from limbdyn.live.torques import LiveTorques, replay
 from limbdyn.live.tremor import LiveTremor
 from limbdyn.models.axes import AXES, SEGMENTS
 from limbdyn.notices import Notice
+from limbdyn.sensors.cameras.capture import number
 from limbdyn.sensors.settings import READING
 from limbdyn.sensors.units import UNITS
 from limbdyn.settings import Settings
@@ -33,6 +34,7 @@ from limbdyn.words import key, listed, shown
 _FIRST_ROWS = 25
 # Lines are taken as they are, so these are all the reading settings that bear on them.
 _FOR_LINES = {"rate", "time_unit", "unit", "columns", "sensors"}
+_TORQUES = ("time", *AXES, "bridged")
 Row = tuple[float, Floats]
 
 
@@ -55,16 +57,7 @@ def open_feed(files: Sequence[Path], lines: Iterable[str], given: Mapping[str, A
     setup = make_setup(*files, **_only(given, Setup, "torques"))
     if setup.method != "adaptive" or setup.loads or setup.hold_torso or setup.tissue_hz:
         raise InputError("Live torques take no `method`, `loads`, `hold_torso` or `tissue_hz`.")
-    if not setup.files:
-        return _torques_of_lines(lines, setup)
-    recording = read_recording(setup).repaired
-    parts = [*recording.orientations.values(), *recording.accelerations.values()]
-    names = [*_columns("q", recording.orientations), *_columns("a", recording.accelerations)]
-    rows = (
-        (row / recording.rate_hz, np.hstack([p[row] for p in parts]))
-        for row in range(len(recording))
-    )
-    return _torques(names, rows, recording.rate_hz, setup, recording)
+    return _torques_of_files(setup) if setup.files else _torques_of_lines(lines, setup)
 
 
 def _only(given: Mapping[str, Any], model: type[Settings], job: str) -> Mapping[str, Any]:
@@ -73,43 +66,34 @@ def _only(given: Mapping[str, Any], model: type[Settings], job: str) -> Mapping[
     return given
 
 
-def _columns(kind: str, segments: Iterable[str]) -> list[str]:
-    return [f"{s}_{kind}{axis}" for s in segments for axis in ("wxyz" if kind == "q" else "xyz")]
+def _torques_of_files(setup: Setup) -> Feed:
+    recording = read_recording(setup).repaired
+    kinds = recording.orientations, {} if setup.base == "fixed" else recording.accelerations
+    samples = ([{s: x[row] for s, x in k.items()} for k in kinds] for row in range(len(recording)))
+    live, notices = _live(setup, recording, recording.rate_hz)
+    rows = ([each.time_s, *each.torques.tolist(), each.bridged] for each in replay(live, samples))
+    return Feed(_TORQUES, rows, notices)
 
 
-def _places(names: Sequence[str], kind: str, labels: Mapping[Any, str]) -> dict[str, list[int]]:
-    """Each segment's columns of quaternions ("q") or accelerations ("a")."""
-    keys = [key(name.partition("(")[0]) for name in names]
-    wanted = {s: list(map(key, _columns(kind, [labels.get(s, s)]))) for s in SEGMENTS}
-    return {s: list(map(keys.index, each)) for s, each in wanted.items() if {*each} <= {*keys}}
-
-
-def _torques(
-    names: Sequence[str], rows: Iterable[Row], rate_hz: float, setup: Setup, posed: Recording | None
-) -> Feed:
-    labels = {} if setup.files else setup.sensors
-    turns, felt = _places(names, "q", labels), _places(names, "a", labels)
+def _live(setup: Setup, posed: Recording | None, hz: float) -> tuple[LiveTorques, list[Notice]]:
     if posed is None:
-        live = LiveTorques(setup.model(), rate_hz)
-        notices: Sequence[Notice] = ()
-    else:
-        setup = arm_setup(setup, posed.side or setup.arm)
-        calibration = calibration_for(setup, posed)
-        live = LiveTorques(sized_model(setup, posed), rate_hz, calibration)
-        notices = (*posed.notices, *calibration.notices)
+        return LiveTorques(setup.model(), hz), []
+    setup = arm_setup(setup, posed.side or setup.arm)
+    calibration = calibration_for(setup, posed)
+    live = LiveTorques(sized_model(setup, posed), hz, calibration)
+    return live, [*posed.notices, *calibration.notices]
 
-    def estimates() -> Iterator[Sequence[float]]:
-        for time_s, values in rows:
-            forces = {} if setup.base == "fixed" else {s: values[at] for s, at in felt.items()}
-            if sample := live.update({s: values[at] for s, at in turns.items()}, forces):
-                yield [time_s - live.lag_s, *sample.torques.tolist(), sample.bridged]
 
-    return Feed(["time", *AXES, "bridged"], estimates(), notices)
+def _places(names: Sequence[str], endings: str, labels: Mapping[Any, str]) -> dict[str, list[int]]:
+    """Each segment's columns with these endings, such as "ax ay az"."""
+    keys = [key(name.partition("(")[0]) for name in names]
+    wanted = {s: [key(labels.get(s, s) + end) for end in endings.split()] for s in SEGMENTS}
+    return {s: list(map(keys.index, each)) for s, each in wanted.items() if {*each} <= {*keys}}
 
 
 def _torques_of_lines(lines: Iterable[str], setup: Setup) -> Feed:
     names, rows, rate_hz = _read_lines(lines, setup)
-    if not (turns := _places(names, "q", setup.sensors)):
+    if not (turns := _places(names, "qw qx qy qz", setup.sensors)):
         raise InputError(
             "The header names no segment's quaternion, as in forearm_qw, forearm_qx, forearm_qy "
             f"and forearm_qz. It has {listed(map(shown, names))}."
@@ -127,38 +111,36 @@ def _torques_of_lines(lines: Iterable[str], setup: Setup) -> Feed:
         values = np.array([row for _, row in first])
         posed = Recording(rate_hz, {segment: values[:, at] for segment, at in turns.items()})
         rows = chain(first, rows)
-    return _torques(names, rows, rate_hz, setup, posed)
+    live, notices = _live(setup, posed, rate_hz)
+    felt = {} if setup.base == "fixed" else _places(names, "ax ay az", setup.sensors)
+
+    def estimates() -> Iterator[Sequence[float]]:
+        for time_s, values in rows:
+            forces = {s: values[at] for s, at in felt.items()}
+            if sample := live.update({s: values[at] for s, at in turns.items()}, forces):
+                yield [time_s - live.lag_s, *sample.torques.tolist(), sample.bridged]
+
+    return Feed(_TORQUES, estimates(), notices)
 
 
-def _tremor(names: Sequence[str], rows: Iterable[Row], rate_hz: float, unit: str) -> Feed:
+def _tremor(axes: int, rows: Iterable[Row], rate_hz: float, unit: str) -> Feed:
     live = LiveTremor(rate_hz, unit)
+    names = ["tremor"] if axes == 1 else [f"tremor_{axis}" for axis in "xyz"[:axes]]
     estimates = (
-        [
-            time_s,
-            *each.signal.tolist(),
-            each.frequency_hz,
-            each.amplitude_rms,
-            each.size,
-            each.present,
-        ]
+        [time_s, *x.signal.tolist(), x.frequency_hz, x.amplitude_rms, x.size, x.present]
         for time_s, values in rows
-        if (each := live.update(values))
+        if (x := live.update(values))
     )
-    return Feed(
-        ["time", *names, "frequency_hz", "amplitude_rms", live.size_name, "present"], estimates
-    )
-
-
-def _tremor_names(axes: int) -> list[str]:
-    return ["tremor"] if axes == 1 else [f"tremor_{axis}" for axis in "xyz"[:axes]]
+    header = ["time", *names, "frequency_hz", "amplitude_rms", live.size_name, "present"]
+    return Feed(header, estimates)
 
 
 def _tremor_of_files(files: Sequence[Path], settings: TremorSettings) -> Feed:
     analysis = analyse_tremor(*files, settings=settings)
     signal = analysis.signals[analysis.main]
     rows = zip(signal.time.tolist(), signal.values, strict=True)
-    names, unit = _tremor_names(signal.values.shape[1]), analysis.units[analysis.main]
-    return replace(_tremor(names, rows, signal.rate_hz, unit), notices=analysis.notices)
+    axes, unit = signal.values.shape[1], analysis.units[analysis.main]
+    return replace(_tremor(axes, rows, signal.rate_hz, unit), notices=analysis.notices)
 
 
 def _tremor_of_lines(lines: Iterable[str], settings: TremorSettings) -> Feed:
@@ -173,7 +155,7 @@ def _tremor_of_lines(lines: Iterable[str], settings: TremorSettings) -> Feed:
         check_choice("columns", name, names)
     at = [names.index(name) for name in wanted]
     unit = settings.unit or wanted[0].partition("(")[2].rstrip(")")
-    return _tremor(_tremor_names(len(at)), ((t, row[at]) for t, row in rows), rate_hz, unit)
+    return _tremor(len(at), ((t, row[at]) for t, row in rows), rate_hz, unit)
 
 
 def _read_lines(lines: Iterable[str], settings: Any) -> tuple[list[str], Iterator[Row], float]:
@@ -185,10 +167,10 @@ def _read_lines(lines: Iterable[str], settings: Any) -> tuple[list[str], Iterato
     header = next(filled, "").lstrip("\ufeff")
     cells = csv.reader(chain([header], filled), delimiter=max(",;\t", key=header.count))
     names = [name.strip() for name in next(cells, [])]
-    rows = (np.array([_number(cell) for cell in row]) for row in cells)
+    rows = (np.array([number(cell) for cell in row]) for row in cells)
     # A line that was cut short, or that ran into the next, is a lost sample.
     whole = (row if len(row) == len(names) else np.full(len(names), np.nan) for row in rows)
-    if not names or not math.isnan(_number(names[0])):
+    if not names or not math.isnan(number(names[0])):
         raise InputError("Give a file, or send lines to standard input, with a header first.")
     if key(names[0].partition("(")[0]) not in ("time", "times", "timestamp", "t"):
         if settings.rate is None:
@@ -199,13 +181,6 @@ def _read_lines(lines: Iterable[str], settings: Any) -> tuple[list[str], Iterato
     first = [] if settings.rate else list(islice(timed, _FIRST_ROWS))
     rate_hz = settings.rate or _rate([time_s for time_s, _ in first])
     return names[1:], _evenly(chain(first, timed), rate_hz), rate_hz
-
-
-def _number(cell: str) -> float:
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return math.nan
 
 
 def _rate(times: Sequence[float]) -> float:

@@ -1,8 +1,9 @@
 """The arm's 15 torques from each new sample of its sensors."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice, starmap
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from limbdyn._arrays import Floats
 from limbdyn._display import Described
-from limbdyn.dynamics.rnea import FADE_WITHIN_RAD, Tree, untwist
+from limbdyn.dynamics.rnea import FADE_WITHIN_RAD, JointLoads, Tree, untwist
 from limbdyn.errors import InputError, check_choice, check_range
 from limbdyn.kinematics.base import sensor_weights, trust
 from limbdyn.kinematics.calibration.fit import Calibration
@@ -22,11 +23,16 @@ from limbdyn.models.arm import GRAVITY, SPLIT_SEGMENTS, ArmModel
 from limbdyn.models.axes import AXIS_ORDER, SEGMENTS, axis_index
 from limbdyn.signals import quaternion as quat
 
-_UP = np.array([0.0, 0.0, GRAVITY])
+_UP, _FIXED = np.array([0.0, 0.0, GRAVITY]), np.zeros(3)
 # The skin's twist is worked out this often, and followed with this time constant.
 _TWIST_HZ, _TWIST_S = 10, 0.08
 # The time constant of the accelerometers' weights and of their agreement.
 _AGREEMENT_S = 1.5
+_REPLAYED_ROWS = 500
+
+Sample = Mapping[str, ArrayLike | None]
+# The time, whether it is bridged, (5, 4) orientations, (2, 5, 3) rates and the base's acceleration.
+_Instant = tuple[float, bool, Floats, Floats, Floats]
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,7 +92,7 @@ class LiveTorques:
         check_range("rate_hz", rate_hz, 20, 2000, "Hz")
         self.rate_hz, self._calibration = float(rate_hz), calibration or Calibration()
         self._arm, self._count, self._twist, self._due_twist = _Arm(model), -1, 0.0, 0.0
-        self._base = _Base(model, self.rate_hz)
+        self._body, self._base = model, _Base(model, self.rate_hz)
         self._use(list(self._calibration.held))
         self.lag_s = self._stream.lag / self.rate_hz
 
@@ -118,9 +124,7 @@ class LiveTorques:
         self._follows_skin = self._own[2] and self._own[3] and calibration.skin is not None
 
     def update(
-        self,
-        orientations: Mapping[str, ArrayLike | None] | None,
-        accelerations: Mapping[str, ArrayLike | None] | None = None,
+        self, orientations: Sample | None, accelerations: Sample | None = None
     ) -> TorqueSample | None:
         """Take the next sample. Call it once in every period, also if the sample was lost.
 
@@ -139,8 +143,13 @@ class LiveTorques:
         TorqueSample or None
             None for the first 0.6 s, and for as long after a new start.
         """
+        if (instant := self._observe(orientations or {}, accelerations)) is None:
+            return None
+        time_s, bridged, q, rates, base = instant
+        return TorqueSample(time_s, *self._arm.solve(q, rates, base), bridged)
+
+    def _observe(self, given: Sample, accelerations: Sample | None) -> _Instant | None:
         self._count += 1
-        given = orientations or {}
         if not given.keys() <= set(self._sensors):
             self._use(list({*self._sensors, *given}))
         if not self._sensors:
@@ -150,7 +159,7 @@ class LiveTorques:
             return None
         q = (self._turns @ state[0].ravel()).reshape(5, 4) + self._fixed
         rates = (state[1].reshape(2, -1) @ self._frames).reshape(2, 5, 3)
-        base = None
+        base = _FIXED
         if (readings := self._readings[0]) is not None:
             known = ~np.isnan(readings[:, 0] + readings[:, 1] + readings[:, 2])
             felt = (np.where(known[:, None], readings, 0).ravel() @ self._frames).reshape(5, 3)
@@ -159,10 +168,8 @@ class LiveTorques:
             base = self._base(q, rates, felt, measured)
         if self._follows_skin:
             self._add_twist(q, rates)
-        lag = self._stream.lag
-        torques, angles = self._arm.solve(q, rates, base)
-        bridged = self._stream.since_bridged <= 2 * lag
-        return TorqueSample((self._count - lag) / self.rate_hz, torques, angles, bridged)
+        bridged = self._stream.since_bridged <= 2 * self._stream.lag
+        return (self._count - self._stream.lag) / self.rate_hz, bridged, q, rates, base
 
     def _add_twist(self, q: Floats, rates: Floats) -> None:
         """Turn the upper arm, in place, by the slow twist that its skin misses."""
@@ -171,6 +178,22 @@ class LiveTorques:
         self._twist += (self._due_twist - self._twist) / (_TWIST_S * self.rate_hz)
         turn = quat.about_axis(0, self._twist)
         q[2], rates[:, 2] = quat.multiply(q[2], turn), quat.rotate_back(turn, rates[:, 2])
+
+
+def replay(live: LiveTorques, samples: Iterable[Sequence[Sample]]) -> Iterator[TorqueSample]:
+    """What ``update`` gives for each pair of orientations and accelerations.
+
+    As all are at hand, the torques are solved in blocks, which is far quicker.
+    """
+    instants, tree = filter(None, starmap(live._observe, samples)), Tree(live._body)
+    while block := list(islice(instants, _REPLAYED_ROWS)):
+        times_s, bridged, *arrays = zip(*block, strict=True)
+        q, rates, base = map(np.array, arrays)
+        velocities, accelerations = map(list, rates.transpose(1, 2, 0, 3))
+        states = list(q.swapaxes(0, 1)), velocities, accelerations, base
+        solved = JointLoads(*np.empty((2, len(q), 15)), np.empty((len(q), 5, 3)))
+        tree.solve(Motion(live.rate_hz, np.ones(len(q), bool), *states), (), None, solved)
+        yield from map(TorqueSample, times_s, solved.torques, solved.angles, bridged)
 
 
 def _stacked(given: Mapping[str, Any], sensors: list[str], width: int) -> Floats:
@@ -208,7 +231,7 @@ class _Arm:
         self._parents = np.tile(quat.IDENTITY, (5, 1)), np.zeros((2, 5, 3))
         self._fade = float(np.sin(FADE_WITHIN_RAD))
 
-    def solve(self, q: Floats, rates: Floats, base: Floats | None) -> tuple[Floats, Floats]:
+    def solve(self, q: Floats, rates: Floats, base: Floats) -> tuple[Floats, Floats]:
         """Torques and angles from (5, 4) orientations, (2, 5, 3) rates and the base's (3,)."""
         (parents, carried), order, signs = self._parents, self._order, self._signs
         parents[1:], carried[:, 1:] = q[:-1], rates[:, :-1]
@@ -217,7 +240,7 @@ class _Arm:
         self._q[self._q_rows] = rotation
         speeds, changes = self._motion
         speeds[self._v_rows], changes[self._v_rows] = velocity, acceleration
-        changes[:3] = 0 if base is None else quat.rotate_back(q[0], base)
+        changes[:3] = 0 if base is _FIXED else quat.rotate_back(q[0], base)
         rotation[:, 1:] = rotation[:, 1:][order] * signs
         axes = gimbal(rotation, "torso")
         halves = untwist(axes, velocity[order] * signs, acceleration[order] * signs, self._fade)
@@ -238,9 +261,9 @@ class _Base:
         self._squares, self._agreement = np.zeros(5), np.zeros(2)
         self._to_sensor = np.tri(5, k=-1) + np.eye(5) / 2
 
-    def __call__(self, q: Floats, rates: Floats, felt: Floats, known: np.ndarray) -> Floats | None:
+    def __call__(self, q: Floats, rates: Floats, felt: Floats, known: np.ndarray) -> Floats:
         if not known.any():
-            return None
+            return _FIXED
         added = point_acceleration(rates[0], rates[1], self._spans)
         in_world = quat.rotate(q, np.array([felt, added]))
         estimates = in_world[0] - _UP - self._to_sensor @ in_world[1]

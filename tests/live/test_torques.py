@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 import limbdyn
 from limbdyn import SEGMENTS, InputError, LiveTorques, error_percent
+from limbdyn.live.torques import replay
 from limbdyn.signals.fixed_lag import FixedLag
 
 
@@ -77,6 +78,19 @@ def test_the_skins_twist_is_corrected_as_offline():
     live = LiveTorques(trial.model, 100, calibration)
     rows, torques = play(live, samples_of(trial.recording.orientations))
     assert np.median(error_percent(torques, offline.torques[rows])) < 3
+
+
+def test_a_replay_gives_what_single_updates_give():
+    trial = trial_of(noise_deg=0.01, segments=("torso", "upper_arm", "forearm"))
+    samples = samples_of(trial.recording.orientations)
+    torso = Rotation.from_quat(trial.recording.orientations["torso"], scalar_first=True)
+    forces = samples_of({"torso": torso.inv().apply([1.0, 0, 11])})
+    samples[100], samples[300:350] = {}, [{}] * 50
+    given, live = list(zip(samples, forces, strict=True)), LiveTorques(trial.model, 100)
+    singly = [each for sample in given if (each := live.update(*sample))]
+    for one, other in zip(singly, replay(LiveTorques(trial.model, 100), given), strict=True):
+        assert (one.time_s, one.bridged) == (other.time_s, other.bridged)
+        assert [*one.torques, *one.angles] == pytest.approx([*other.torques, *other.angles])
 
 
 def test_a_lift_that_the_accelerometers_feel_adds_to_the_weight():
