@@ -19,7 +19,7 @@ from limbdyn.models.axes import AXES, SEGMENTS
 from limbdyn.notices import Notice
 from limbdyn.sensors.cameras.capture import number
 from limbdyn.sensors.settings import READING
-from limbdyn.sensors.units import UNITS
+from limbdyn.sensors.units import UNITS, canonical
 from limbdyn.settings import Settings
 from limbdyn.torques.calibrate import calibration_for
 from limbdyn.torques.inputs import sized_model
@@ -108,15 +108,18 @@ def _torques_of_lines(lines: Iterable[str], setup: Setup) -> Feed:
                 "Say with `pose_time` when the pose is held, or give `calibration_files`."
             )
         first = list(islice(rows, math.ceil(setup.pose_time[1] * rate_hz) + 1))
+        if len(first) < 2:
+            raise InputError("The lines end before the pose. Check what sends them.")
         values = np.array([row for _, row in first])
         posed = Recording(rate_hz, {segment: values[:, at] for segment, at in turns.items()})
         rows = chain(first, rows)
     live, notices = _live(setup, posed, rate_hz)
     felt = {} if setup.base == "fixed" else _places(names, "ax ay az", setup.sensors)
+    to_si = np.array([UNITS["acceleration"].get(canonical(_unit(name)), 1.0) for name in names])
 
     def estimates() -> Iterator[Sequence[float]]:
         for time_s, values in rows:
-            forces = {s: values[at] for s, at in felt.items()}
+            forces = {s: values[at] * to_si[at] for s, at in felt.items()}
             if sample := live.update({s: values[at] for s, at in turns.items()}, forces):
                 yield [time_s - live.lag_s, *sample.torques.tolist(), sample.bridged]
 
@@ -154,7 +157,7 @@ def _tremor_of_lines(lines: Iterable[str], settings: TremorSettings) -> Feed:
     for name in wanted:
         check_choice("columns", name, names)
     at = [names.index(name) for name in wanted]
-    unit = settings.unit or wanted[0].partition("(")[2].rstrip(")")
+    unit = settings.unit or _unit(wanted[0])
     return _tremor(len(at), ((t, row[at]) for t, row in rows), rate_hz, unit)
 
 
@@ -176,11 +179,15 @@ def _read_lines(lines: Iterable[str], settings: Any) -> tuple[list[str], Iterato
         if settings.rate is None:
             raise InputError("The first column is not `time`, so give the `rate`.")
         return names, ((n / settings.rate, row) for n, row in enumerate(whole)), settings.rate
-    seconds = UNITS["time"].get(settings.time_unit or names[0].partition("(")[2].rstrip(")"), 1.0)
+    seconds = UNITS["time"].get(settings.time_unit or canonical(_unit(names[0])), 1.0)
     timed = ((float(row[0]) * seconds, row[1:]) for row in whole if np.isfinite(row[0]))
     first = [] if settings.rate else list(islice(timed, _FIRST_ROWS))
     rate_hz = settings.rate or _rate([time_s for time_s, _ in first])
     return names[1:], _evenly(chain(first, timed), rate_hz), rate_hz
+
+
+def _unit(name: str) -> str:
+    return name.partition("(")[2].rstrip(")")
 
 
 def _rate(times: Sequence[float]) -> float:

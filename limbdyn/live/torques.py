@@ -28,6 +28,8 @@ _UP, _FIXED = np.array([0.0, 0.0, GRAVITY]), np.zeros(3)
 _TWIST_HZ, _TWIST_S = 10, 0.08
 # The time constant of the accelerometers' weights and of their agreement.
 _AGREEMENT_S = 1.5
+# No body keeps up this acceleration. A sensor that says so has another unit or sign, or no gravity.
+_LASTING_MS2 = 0.35 * GRAVITY
 _REPLAYED_ROWS = 500
 
 Sample = Mapping[str, ArrayLike | None]
@@ -136,7 +138,8 @@ class LiveTorques:
         orientations : mapping of segment to (4,) quaternion, or None
             Scalar first, sensor to world.
         accelerations : mapping of segment to (3,) array, optional
-            In m/s², in each sensor's frame, with gravity. They move the trunk's base.
+            In m/s², in each sensor's frame, with gravity. They move the trunk's base. A sensor is
+            left out for as long as its recent mean is far from gravity.
 
         Returns
         -------
@@ -259,14 +262,18 @@ class _Base:
     def __init__(self, model: ArmModel, rate_hz: float) -> None:
         self._spans, self._share = np.array(model.spans_m), 1 / (_AGREEMENT_S * rate_hz)
         self._squares, self._agreement = np.zeros(5), np.zeros(2)
+        self._sums, self._seen = np.zeros((5, 3)), np.zeros(5)
         self._to_sensor = np.tri(5, k=-1) + np.eye(5) / 2
 
     def __call__(self, q: Floats, rates: Floats, felt: Floats, known: np.ndarray) -> Floats:
-        if not known.any():
-            return _FIXED
         added = point_acceleration(rates[0], rates[1], self._spans)
         in_world = quat.rotate(q, np.array([felt, added]))
         estimates = in_world[0] - _UP - self._to_sensor @ in_world[1]
+        self._sums += self._share * (known[:, None] * estimates - self._sums)
+        self._seen += self._share * (known - self._seen)
+        known = known & (quat.norm(self._sums) < _LASTING_MS2 * self._seen)
+        if not known.any():
+            return _FIXED
         self._squares += self._share * (quat.dot(added, added) - self._squares)
         weights = known * sensor_weights(self._squares)
         shares = weights / weights.sum()

@@ -11,6 +11,7 @@ import pytest
 import limbdyn
 
 SUBJECT = ("--height", 1.75, "--mass", 70)
+POSE = ("--pose", "t-pose", "--pose-time", "0:2")
 
 
 def saved(folder, **sensors):
@@ -51,6 +52,16 @@ def test_a_pose_at_the_start_of_a_pipe_calibrates_it(piped, tmp_path):
     assert median_error(piped(lines, *SUBJECT, *pose, "--heading", 90), trial) < 1
 
 
+def test_the_units_in_a_pipes_header_count(piped):
+    def elbow_torque(upward_g):
+        names = [*(f"hand_q{axis}" for axis in "wxyz"), *(f"hand_a{axis} (g)" for axis in "xyz")]
+        lines = [f"{10 * row},1,0,0,0,0,0,{upward_g}\n" for row in range(80)]
+        run = piped([f"time (msec),{','.join(names)}\n", *lines], *SUBJECT)
+        return pl.read_csv(io.StringIO(run.out), infer_schema_length=None)["XLA"][-1]
+
+    assert elbow_torque(1.2) == pytest.approx(1.2 * elbow_torque(1), rel=1e-4)
+
+
 def test_without_a_subject_it_gives_the_tremor(piped, tmp_path):
     time = np.arange(600) / 100
     lines = ["time,gyr (deg/s)\n", *(f"{t},{50 * np.sin(2 * np.pi * 5 * t)}\n" for t in time)]
@@ -76,6 +87,7 @@ def test_a_row_comes_out_before_the_input_ends():
         (["a,b,c,d\n"], ("--rate", 100), "--height"),
         (["a,b,c,d\n"], ("--rate", 100, *SUBJECT), "forearm_qw"),
         (["a,b,c,d\n"], ("--up", "y", *SUBJECT), "--up applies to files"),
+        (["hand_qw,hand_qx,hand_qy,hand_qz\n"], ("--rate", 100, *SUBJECT, *POSE), "lines end"),
         (["x\n", "lost\n" * 99], ("--rate", 100), "usable samples"),
     ],
 )

@@ -103,6 +103,16 @@ def test_a_lift_that_the_accelerometers_feel_adds_to_the_weight():
     )
 
 
+@pytest.mark.parametrize("reading", [1.0, 0.0, -9.81, 2048.0])
+def test_accelerations_that_do_not_show_gravity_leave_the_weight_alone(reading):
+    still = [dict.fromkeys(SEGMENTS, (1.0, 0, 0, 0))] * 80
+    model = limbdyn.arm_model(1.75, 70)
+    resting = play(LiveTorques(model, 100), still)[1]
+    for sound in ({}, {"torso": (0, 0, 9.81)}):
+        wrong = [dict.fromkeys(SEGMENTS[2:], (0, 0, reading)) | sound] * 80
+        assert play(LiveTorques(model, 100), still, wrong)[1] == pytest.approx(resting, abs=1e-6)
+
+
 def test_lost_and_bad_samples_are_bridged():
     trial = trial_of(noise_deg=0.01)
     samples = samples_of(trial.recording.orientations)
