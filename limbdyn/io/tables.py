@@ -237,7 +237,8 @@ class Table(Noticed):
             block = Table(self.path, replace(self._layout, skip_lines=skip), body)
             block.columns, block._keys = self.columns, self._keys
             yield block
-            skip += cell.count_lines(body) if isinstance(body, bytes) else len(body)
+            ends = np.frombuffer(body, np.uint8) == ord("\n") if isinstance(body, bytes) else None
+            skip += len(body) if ends is None else int(np.count_nonzero(ends))
 
     @cached_property
     def _frame(self) -> pl.DataFrame:

@@ -11,7 +11,6 @@ from math import inf
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 import polars as pl
 from charset_normalizer import from_bytes
 
@@ -118,12 +117,6 @@ def line_blocks(path: PathLike, skip_lines: int) -> Iterator[bytes]:
             if isinstance(block, str):
                 block = block.replace("\r", "").encode()
             yield block.removeprefix("\ufeff".encode()).rstrip(b"\0\x1a")
-
-
-def count_lines(block: bytes) -> int:
-    """In pieces that stay in the processor's cache. ``bytes.count`` is several times slower."""
-    pieces = np.array_split(np.frombuffer(block, np.uint8), 32)
-    return sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
 
 
 def read_bytes(path: PathLike, count: int = -1) -> bytes:
