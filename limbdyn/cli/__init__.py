@@ -37,6 +37,9 @@ def main(args: list[str] | None = None) -> None:
         atexit.register(gc.freeze)
         # pydantic would look through every installed package for plug-ins.
         os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+        # The work is shared out among our own threads, and idle library threads would spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("OMP_WAIT_POLICY", "passive")
         # As an exit, so that nothing half written stays.
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     print_any_letter()

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from limbdyn._arrays import BLOCK, Floats, in_threads, new_series, split, thread_count
+from limbdyn._arrays import Floats, in_threads, new_series, split, thread_count
 from limbdyn._progress import track
 from limbdyn.kinematics.joints import Gimbal, gimbal, gimbal_at
 from limbdyn.kinematics.motion import Motion
@@ -45,10 +45,19 @@ def joint_loads(
     """Rows that are not valid stay NaN. ``angles`` fix the hinges where a rotation has several."""
     solved = JointLoads(*(new_series(motion.valid, *shape) for shape in ((15,), (15,), (5, 3))))
     tree = Tree(model)
-    batch = 2 * BLOCK * thread_count()
-    for rows in track([b for run in motion.runs for b in split(run, batch)], "Torques"):
-        given = None if angles is None else angles[rows]
-        tree.solve(motion[rows], loads_at(loads, rows), given, solved[rows])
+    blocks = [block for run in motion.runs for block in split(run)]
+
+    def pose(rows: slice) -> tuple[list[Floats], list[Gimbal]]:
+        return tree.state(motion[rows], None if angles is None else angles[rows])
+
+    def project(solution: tuple[slice, Floats, list[Gimbal]]) -> None:
+        rows, tau, gimbals = solution
+        tree.project(motion[rows], loads_at(loads, rows), tau, gimbals, solved[rows])
+
+    # Pinocchio has threads of its own and stops Python's, so the two take turns.
+    for turn in track(split(slice(0, len(blocks)), thread_count()), "Torques"):
+        posed = zip(blocks[turn], in_threads(pose, blocks[turn]), strict=True)
+        in_threads(project, [(b, rnea_rows(tree.model, *qva), axes) for b, (qva, axes) in posed])
     return solved
 
 
@@ -96,32 +105,10 @@ class Tree:
         self.model.appendBodyToJoint(joint, inertia, pin.SE3.Identity())
         return joint
 
-    def solve(
-        self, motion: Motion, loads: Sequence[LoadSeries], angles: Floats | None, out: JointLoads
-    ) -> None:
-        q = np.empty((len(motion), self.model.nq))
-        v, a = np.empty((2, len(motion), self.model.nv))
-        blocks = split(slice(0, len(motion)))
-
-        def fill(b: slice) -> list[Gimbal]:
-            return self._fill(motion[b], None if angles is None else angles[b], q[b], v[b], a[b])
-
-        gimbals = in_threads(fill, blocks)
-        tau = rnea_rows(self.model, q, v, a)
-        if motion.trunk_acceleration is not None:
-            trunk = self._arm.segments[0]
-            own = quat.rotate_back(motion.orientations[0], motion.trunk_acceleration)
-            tau[:, 3:6] += quat.cross(trunk.mass_kg * trunk.com_m * trunk.direction, own)
-        if loads:
-            tau[:, np.add.outer(self.v_index, range(3))] += load_moments(motion, self._arm, loads)
-        indices = range(len(blocks))
-        in_threads(lambda i: self._project(tau[blocks[i]], gimbals[i], out[blocks[i]]), indices)
-
-    def _fill(
-        self, motion: Motion, angles: Floats | None, q_out: Floats, v_out: Floats, a_out: Floats
-    ) -> list[Gimbal]:
-        dtype = motion.orientations[-1].dtype
-        q, v, a = (np.zeros(out.shape, dtype, order="F") for out in (q_out, v_out, a_out))
+    def state(self, motion: Motion, angles: Floats | None) -> tuple[list[Floats], list[Gimbal]]:
+        """Pinocchio's ``q``, ``v`` and ``a`` for each row, and the joints' axes."""
+        dtype, widths = motion.orientations[-1].dtype, (self.model.nq, *[self.model.nv] * 2)
+        q, v, a = (np.zeros((len(motion), width), dtype, order="F") for width in widths)
         fade = 1e-4 if motion.follows_hinges else float(np.sin(FADE_WITHIN_RAD))
         gimbals = []
         for index, segment in enumerate(SEGMENTS):
@@ -135,10 +122,23 @@ class Tree:
                 v[:, iv + 3], a[:, iv + 3] = untwist(axes, velocity, acceleration, fade)
         if motion.base_acceleration is not None:
             a[:, :3] = quat.rotate_back(motion.orientations[0], motion.base_acceleration)
-        q_out[:], v_out[:], a_out[:] = q, v, a
-        return gimbals
+        return [each.astype(float, order="C") for each in (q, v, a)], gimbals
 
-    def _project(self, tau: Floats, gimbals: list[Gimbal], out: JointLoads) -> None:
+    def project(
+        self,
+        motion: Motion,
+        loads: Sequence[LoadSeries],
+        tau: Floats,
+        gimbals: list[Gimbal],
+        out: JointLoads,
+    ) -> None:
+        """Add to Pinocchio's forces what its model lacks, and resolve them along the hinges."""
+        if motion.trunk_acceleration is not None:
+            trunk = self._arm.segments[0]
+            own = quat.rotate_back(motion.orientations[0], motion.trunk_acceleration)
+            tau[:, 3:6] += quat.cross(trunk.mass_kg * trunk.com_m * trunk.direction, own)
+        if loads:
+            tau[:, np.add.outer(self.v_index, range(3))] += load_moments(motion, self._arm, loads)
         tau = tau.astype(out.torques.dtype, order="F")
         for index, (iv, axes) in enumerate(zip(self.v_index, gimbals, strict=True)):
             columns = slice(3 * index, 3 * index + 3)

@@ -9,9 +9,6 @@ from importlib import resources
 from numbers import Integral, Real
 from typing import Literal
 
-import jinja2
-from markupsafe import Markup
-
 from limbdyn._version import __version__
 from limbdyn.errors import spell
 from limbdyn.io.charts import Chart
@@ -89,6 +86,9 @@ class Report:
 
     def html(self) -> str:
         """The page. All text is escaped, so names from users' files stay text."""
+        import jinja2
+        from markupsafe import Markup
+
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader("limbdyn.io"),
             autoescape=True,

@@ -50,9 +50,9 @@ def differentiate(
 
     def work(window: Floats, real: slice, kept: slice, rows: slice) -> Denoised:
         smooth, denoised = _smooth(window, rate_hz, real, len(valid) < _SMOOTH_TWICE_BELOW)
-        for state, q in zip(states, smooth, strict=True):
-            for series, values in zip(state, _derivatives(q, rate_hz, kept), strict=True):
-                series[rows] = values
+        for index, values in enumerate(_derivatives(smooth, rate_hz, kept)):
+            for state, own in zip(states, values, strict=True):
+                state[index][rows] = own
         return denoised
 
     return states, _blockwise(lambda run: [q.T for q in load(run)], runs, rate_hz, work)
@@ -108,7 +108,8 @@ def _blockwise(
             start, count = block.start - margin, block.stop - block.start
             real, kept = slice(max(0, -start), length - start), slice(margin, margin + count)
             rows = slice(run.start + block.start, run.start + block.stop)
-            denoised = work(extended.window(start, start + size), real, kept, rows)
+            window = extended.fill(np.empty((*extended.before.shape[:2], size)), start)
+            denoised = work(window, real, kept, rows)
             return count, denoised.variance, denoised.passed
 
         return in_threads(process_block, blocks)
@@ -118,32 +119,30 @@ def _blockwise(
     return Noise(np.sqrt(variance), fft.rfftfreq(frame_length(rate_hz), 1 / rate_hz), left)
 
 
-def _smooth(
-    window: Floats, rate_hz: float, real: slice, twice: bool
-) -> tuple[list[Floats], Denoised]:
-    """Denoise the small rotations about a slow reference, where noise is additive and white."""
-    size = window.shape[-1]
-    references = [quat.normalise(q.T) for q in _reference(window, rate_hz)]
-    deviations = np.empty((len(window), 3, size))
-    for deviation, reference, q in zip(deviations, references, window, strict=True):
-        # Modified Rodrigues parameters: radians when small, and finite up to a full turn.
-        relative = quat.normalise(quat.between(reference, q.T)).T
-        deviation[:] = relative[1:] * (4 / (1 + 1e-12 + relative[0]))
-    denoised = denoise(deviations.reshape(-1, size), rate_hz, real, twice)
-    smooth = []
-    for reference, clean in zip(references, denoised.signal.reshape(-1, 3, size), strict=True):
-        scale = 8 / (16 + quat.dot(clean.T, clean.T))
-        relative = quat.from_components([4 * scale - 1, *(clean * scale)])
-        smooth.append(quat.multiply(reference, relative))
-    return smooth, denoised
+def _smooth(window: Floats, rate_hz: float, real: slice, twice: bool) -> tuple[Floats, Denoised]:
+    """Denoise the small rotations about a slow reference, where noise is additive and white.
+
+    The ``window`` is (segments, 4, n), and the orientations come back as (segments, n, 4).
+    """
+    reference = quat.normalise(_reference(window, rate_hz).mT)
+    relative = quat.normalise(quat.between(reference, window.mT)).mT
+    # Modified Rodrigues parameters: radians when small, and finite up to a full turn.
+    deviations = relative[:, 1:] * (4 / (1 + 1e-12 + relative[:, :1]))
+    denoised = denoise(deviations.reshape(-1, window.shape[-1]), rate_hz, real, twice)
+    clean = denoised.signal.reshape(deviations.shape).mT
+    scale = 8 / (16 + quat.dot(clean, clean))
+    relative = quat.from_components([4 * scale - 1, *(quat.components(clean) * scale)])
+    return quat.multiply(reference, relative), denoised
 
 
 def _derivatives(q: Floats, rate_hz: float, kept: slice) -> State:
-    spectrum = fft.rfft(q.T)
-    first, second = fft.irfft(spectrum * _derivative_gains(len(q), rate_hz), len(q))[..., kept]
-    twice_inverse = q[kept] * np.array([2.0, -2.0, -2.0, -2.0])
-    velocity, acceleration = (quat.multiply(twice_inverse, d.T)[:, 1:] for d in (first, second))
-    return q[kept], velocity, acceleration
+    """ω = 2 q* q̇ and its rate 2 q* q̈, each without its scalar part."""
+    spectrum, size = fft.rfft(quat.components(q)), q.shape[1]
+    twice_inverse, state = q[:, kept] * np.array([2.0, -2.0, -2.0, -2.0]), [q[:, kept]]
+    for gain in _derivative_gains(size, rate_hz):
+        change = np.moveaxis(fft.irfft(spectrum * gain, size)[..., kept], 0, -1)
+        state.append(quat.multiply(twice_inverse, change)[..., 1:])
+    return state
 
 
 def _reference(window: Floats, rate_hz: float) -> Floats:

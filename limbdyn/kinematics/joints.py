@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -105,6 +106,12 @@ def joint_positions(model: ArmModel, orientations: Sequence[Floats]) -> Floats:
     """(..., 6, 3) in metres: trunk base, neck, shoulder, elbow, wrist and fingertip."""
     spans = list(map(quat.rotate, orientations, model.spans_m))
     return np.cumsum(np.stack([np.zeros_like(spans[0]), *spans], axis=-2), axis=-2)
+
+
+def fingertip_position(model: ArmModel, orientations: Sequence[Floats]) -> Floats:
+    """(..., 3) the last of :func:`joint_positions`, in the orientations' precision."""
+    spans = np.array(model.spans_m, orientations[-1].dtype)
+    return reduce(np.add, map(quat.rotate, orientations, spans))
 
 
 def _handedness(order: tuple[int, ...]) -> int:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, in_threads, new_series, rows_of, split, true_runs
+from limbdyn._arrays import BLOCK, Bools, Floats, in_threads, new_series, rows_of, split, true_runs
 from limbdyn._display import Described
 from limbdyn.kinematics.derivatives import Noise
 from limbdyn.kinematics.joints import segment_orientations
@@ -67,7 +67,7 @@ class Motion(Described):
         def fill(block: slice) -> None:
             series[block] = compute(block)
 
-        in_threads(fill, [block for run in self.runs for block in split(run)])
+        in_threads(fill, [block for run in self.runs for block in split(run, 4 * BLOCK)])
         return series
 
     def sample_rows(self, count: int) -> np.ndarray:

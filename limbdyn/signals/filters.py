@@ -26,6 +26,7 @@ PAPER_BAND_HZ = (2.0, 8.0)
 _PAPER_RATE_HZ = 500.0
 # Keeps an error in a series' last samples from growing in its prediction past the end.
 _RIDGE = 1e-4
+_SHORT_FFT = 2000
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,11 @@ class Extended:
     groups: list[Floats]
     after: Floats
 
-    def window(self, start: int, stop: int) -> Floats:
-        """Samples ``start`` to ``stop``, where 0 is the first real sample, in double precision."""
+    def fill(self, window: Floats, start: int) -> Floats:
+        """Fill a window with the samples from ``start`` on, where 0 is the first real one."""
         length, lead = self.groups[0].shape[-1], self.before.shape[-1]
+        stop = start + window.shape[-1]
         first, last = max(start, 0), min(stop, length)
-        window = np.empty((*self.before.shape[:2], stop - start))
         window[..., : first - start] = self.before[..., lead + start : lead + first]
         window[..., last - start :] = self.after[..., : stop - last]
         for row, group in zip(window, self.groups, strict=True):
@@ -145,14 +146,21 @@ def filter_series(
     def filter_run(run: slice) -> None:
         extended = extend([column[None, run] for column in columns.T], rate_hz, margin, _RIDGE)
 
-        def filter_block(block: slice) -> None:
-            window = extended.window(block.start - margin, block.stop + margin)[:, 0]
-            size = fft.next_fast_len(window.shape[-1], real=True)
-            spectrum = fft.rfft(window, size) * gain(fft.rfftfreq(size, 1 / rate_hz))
-            kept = slice(margin, window.shape[-1] - margin)
-            filtered[run][block] = fft.irfft(spectrum, size)[:, kept].T
+        length = run.stop - run.start
+        # Overlap-save: many short transforms are quicker than one long one.
+        size = fft.next_fast_len(min(length, max(_SHORT_FFT, 8 * margin)) + 2 * margin, real=True)
+        hop, response = size - 2 * margin, gain(fft.rfftfreq(size, 1 / rate_hz))
 
-        in_threads(filter_block, split(slice(0, run.stop - run.start), max(BLOCK, 8 * margin)))
+        def filter_block(block: slice) -> None:
+            count = block.stop - block.start
+            window = np.zeros((len(columns.T), -(-count // hop) * hop + 2 * margin), filtered.dtype)
+            extended.fill(window[:, None, : count + 2 * margin], block.start - margin)
+            spectra = fft.rfft(sliding_window_view(window, size, axis=-1)[:, ::hop])
+            spectra *= response.astype(spectra.dtype)
+            kept = fft.irfft(spectra, size, overwrite_x=True)[..., margin:-margin]
+            filtered[run][block] = kept.reshape(len(kept), -1)[:, :count].T
+
+        in_threads(filter_block, split(slice(0, length), hop * max(1, 2 * BLOCK // hop)))
 
     for run in true_runs(valid):
         if run.stop - run.start > 3:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Bools, Floats, true_runs
+from limbdyn._arrays import Bools, Floats
 from limbdyn._display import Described
 from limbdyn.errors import check_range
 from limbdyn.signals.statistics import mean_error, t_quantile
@@ -168,9 +168,10 @@ class TremorEnvelope(Described):
         """
         later = self[self.time_s > from_s]
         sizeable = later.power > (later.rms_in_tremor / 4) ** 2
-        episodes = [later.time_s[run] - from_s for run in true_runs(sizeable)]
-        lasting = [t for t in episodes if t[-1] > max(t[0] + _EPISODE_S, _STOPS_S)]
-        start_s = (lasting or episodes)[0][0] - BLOCK_S / 2 if episodes else math.nan
+        edges = np.flatnonzero(np.diff(sizeable, prepend=False, append=False))
+        firsts, lasts = later.time_s[edges[::2]] - from_s, later.time_s[edges[1::2] - 1] - from_s
+        lasting = lasts > np.maximum(firsts + _EPISODE_S, _STOPS_S)
+        start_s = firsts[lasting.argmax()] - BLOCK_S / 2 if len(firsts) else math.nan
         return max(round(float(start_s), 3), 0.0)
 
     def amplitude_factors(self, scale_error: float = 0.0) -> tuple[float, float]:

@@ -5,6 +5,7 @@ Ketteringham et al. (2014) compared rest, the transition to movement, and moveme
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -44,10 +45,14 @@ class TaskPhases(Described):
     end_s: Floats = field(default_factory=lambda: np.zeros(0))
     phase: tuple[str, ...] = ()
 
+    @cached_property
+    def _names(self) -> np.ndarray:
+        return np.array(self.phase, str)
+
     def during(self, phase: str, time_s: ArrayLike) -> Bools:
         """Whether each of these times lies in a phase."""
         check_choice("phase", phase, PHASES)
-        spans = np.array(self.phase, str) == phase
+        spans = self._names == phase
         edges = np.column_stack([self.start_s[spans], self.end_s[spans]]).ravel()
         return np.searchsorted(edges, np.asarray(time_s, dtype=float), side="right") % 2 == 1
 
@@ -67,13 +72,14 @@ class TaskPhases(Described):
 
     def epoch_starts_s(self, phase: str) -> Floats:
         """Epochs that lie at least half in a phase; if none can, one centred on each span."""
-        spans = np.array(self.phase) == phase
+        spans = self._names == phase
         starts, ends = self.start_s[spans], self.end_s[spans]
         lengths, middles = ends - starts, (ends + starts) / 2
         enough = lengths >= EPOCH_S / 2
         counts = np.maximum(lengths // EPOCH_S, enough | ~enough.any())
-        steps = (EPOCH_S * (np.arange(count) - count / 2) for count in counts)
-        return np.concatenate([np.zeros(0), *map(np.add, middles, steps)])
+        before = np.cumsum(counts) - counts
+        firsts = np.repeat(middles - EPOCH_S * (counts / 2 + before), counts.astype(int))
+        return firsts + EPOCH_S * np.arange(len(firsts))
 
     def to_frame(self) -> pl.DataFrame:
         """One row for each span."""

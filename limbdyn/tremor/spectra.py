@@ -176,8 +176,8 @@ def _slopes(padded: Floats, hop: int) -> Floats:
 
 def around(power: Floats, bins: Ints, reach: int) -> Floats:
     """Each row's values from ``reach`` below to ``reach`` above its own bin; ends repeat."""
-    columns = np.clip(bins[:, None] + np.arange(-reach, reach + 1), 0, power.shape[1] - 1)
-    return np.take(power, columns + power.shape[1] * np.arange(len(power))[:, None])
+    columns = np.clip(np.arange(-reach, reach + 1)[:, None] + bins, 0, power.shape[1] - 1)
+    return np.take(power, columns + power.shape[1] * np.arange(len(power))).T
 
 
 def half_width(power: Floats, bins: Ints) -> tuple[Floats, Floats]:
@@ -195,8 +195,8 @@ def half_width(power: Floats, bins: Ints) -> tuple[Floats, Floats]:
     after = np.arange(len(steps)) > top[:, None]
     right = (low & after).argmax(axis=1)
     left = len(steps) - 1 - (low & ~after)[:, ::-1].argmax(axis=1)
-    total = np.cumsum(fine, axis=1)
-    width, area = right - left - 2.0, total[rows, right - 1] - total[rows, left]
+    within = np.column_stack([left + 1, right]) + len(steps) * rows[:, None]
+    width, area = right - left - 2.0, np.add.reduceat(fine.ravel(), within.ravel())[::2]
     for inner, outer in ((left + 1, left), (right - 1, right)):
         height = fine[rows, inner]
         part = (height - half) / (height - np.minimum(fine[rows, outer], half) + 1e-37)
@@ -213,11 +213,13 @@ def pooled(rows: Floats, count: int) -> Floats:
 
 def running_sums(rows: Floats, count: int, step: int = 1) -> Floats:
     """Every sum of ``count`` rows that lie ``step`` apart."""
-    length = len(rows) - (count - 1) * step
-    total = rows if count == 1 else rows[:length] + rows[step : step + length]
-    for index in range(2, count):
-        total += rows[index * step :][:length]
-    return total
+    if count == 1:
+        return rows
+    # Two sums of half as many, so that a long pool takes few additions.
+    half, length = count // 2, len(rows) - (count - 1) * step
+    halves = running_sums(rows, half, step)
+    total = halves[:length] + halves[half * step :][:length]
+    return total + rows[-length:] if count % 2 else total
 
 
 def centred(pools: Floats, length: int) -> Floats:
