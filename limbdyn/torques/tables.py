@@ -52,20 +52,17 @@ def write_series(folder: ResultsFolder, result: TorqueResult, parquet: bool, nam
         return
     with folder.path(f"{name}.csv").open("wb") as file:
         for rows in split(slice(0, len(result.valid)), _ROWS_AT_ONCE):
-            block = {label: _short(values[rows]) for label, values in columns.items()}
-            pl.DataFrame(block, nan_to_null=gaps).write_csv(file, include_header=not rows.start)
+            block = pl.DataFrame({name: x[rows] for name, x in columns.items()}, nan_to_null=gaps)
+            single = block.select(pl.col(pl.Float32))
+            block = block.cast({column.name: _decimals(columns[column.name][rows]) for column in single})
+            block.write_csv(file, include_header=not rows.start)
             release_pages()
 
 
-def _short(column: Any) -> Any:
-    """A long recording's column to a millionth of its peak, which is far quicker to write."""
-    if not isinstance(column, np.ndarray) or column.dtype != np.float32:
-        return column
-    peak = max(np.fmax.reduce(column), -np.fmin.reduce(column))
-    # Powers of ten up to the tenth are exact in single precision.
-    scale = np.float32(10 ** np.ceil(6 - np.log10(np.clip(peak, 1e-4, 1e6))))
-    rounded = column * scale
-    return np.divide(np.rint(rounded, out=rounded), scale, out=rounded)
+def _decimals(column: Floats) -> pl.Decimal:
+    """A long recording's column is cut to a millionth of its peak, which is quicker to write."""
+    peak = np.nan_to_num(max(np.fmax.reduce(column), -np.fmin.reduce(column)))
+    return pl.Decimal(scale=math.ceil(6 - math.log10(np.clip(peak, 1e-4, 1e6))))
 
 
 def write_opensim(folder: ResultsFolder, result: TorqueResult) -> None:
