@@ -5,6 +5,7 @@ import mmap
 import os
 import sys
 import tempfile
+import threading
 import weakref
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +13,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import ThreadpoolController
 
 from limbdyn.errors import OutputError
@@ -39,6 +40,11 @@ def true_runs(mask: Bools) -> list[slice]:
     return [slice(int(a), int(b)) for a, b in zip(edges[::2], edges[1::2], strict=True)]
 
 
+def rms(values: ArrayLike, axis: int | None = None) -> Any:
+    """The root mean square, summed in double precision."""
+    return np.sqrt(np.mean(np.square(values), axis, float))
+
+
 def thread_count() -> int:
     """The usable cores, up to eight. OMP_NUM_THREADS lowers it, as worker pools expect."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -62,9 +68,10 @@ def in_threads(work: Callable[[T], R], items: Sequence[T], most: int | None = No
         release_pages()
         return result
 
-    if threads < 2:
+    # A pool within a pool would only wait for Python's lock, and take memory.
+    if threads < 2 or threading.current_thread().name.startswith(__name__):
         return [do(item) for item in items]
-    pool = ThreadPoolExecutor(threads)
+    pool = ThreadPoolExecutor(threads, thread_name_prefix=__name__)
     try:
         # BLAS's own threads would spin on the cores that ours need.
         with _libraries().limit(limits=1, user_api="blas"):

@@ -40,6 +40,8 @@ def main(args: list[str] | None = None) -> None:
         # The work is shared out among our own threads, and idle library threads would spin.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+        # Once glibc has freed so large a block, it reuses smaller ones instead of mapping new ones.
+        bytes(30_000_000)
         # As an exit, so that nothing half written stays.
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     print_any_letter()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, in_threads
+from limbdyn._arrays import Bools, Floats, in_threads, rms
 from limbdyn._display import Described
 from limbdyn.dynamics.noise_floor import noise_floor
 from limbdyn.dynamics.rnea import gravity_torques, loads_at
@@ -113,7 +113,7 @@ class TorqueSeries(Described):
     def tremor_rms(self) -> Floats:
         """(15,) RMS of ``tremor_torques``."""
         columns = list(self.tremor_torques.T)
-        return np.array(in_threads(lambda column: root_mean_square(column[self.valid]), columns))
+        return np.array(in_threads(lambda column: rms(column[self.valid]), columns))
 
     @cached_property
     def noise_floor(self) -> Floats:
@@ -149,7 +149,7 @@ class TorqueSeries(Described):
         """(n, 3) in metres, along the world's axes, from the trunk's base."""
 
         def tip(rows: slice) -> Floats:
-            return joints.joint_positions(self.model, self.motion[rows].orientations)[:, -1]
+            return joints.fingertip_position(self.model, self.motion[rows].orientations)
 
         return self.motion.series(tip, 3)
 
@@ -171,10 +171,6 @@ class TorqueSeries(Described):
         """
         check_choice("joint", joint, JOINTS)
         return self.moments[:, JOINTS.index(joint)]
-
-
-def root_mean_square(values: Floats) -> float:
-    return float(np.sqrt(np.mean(np.square(values), dtype=float)))
 
 
 def checked_band(

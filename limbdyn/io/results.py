@@ -10,11 +10,11 @@ import platform
 import secrets
 import shutil
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import fields, is_dataclass
 from enum import Enum
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -45,15 +45,8 @@ Table = pl.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 class ResultsFolder:
     """Files being staged by :func:`results_folder`."""
 
-    def __init__(
-        self,
-        staging: Path,
-        inputs: tuple[Path, ...],
-        checksums: Callable[[Path], str] | None = None,
-    ) -> None:
-        self._staging = staging
-        self._inputs = inputs
-        self._checksums = checksums or cache(sha256)
+    def __init__(self, staging: Path, checksums: Mapping[Path, Future[str]]) -> None:
+        self._staging, self._checksums = staging, checksums
 
     def path(self, name: str) -> Path:
         """Where to write ``name`` with a writer of your own."""
@@ -62,7 +55,7 @@ class ResultsFolder:
         return path
 
     def inside(self, name: str) -> "ResultsFolder":
-        return ResultsFolder(self._staging / name, self._inputs, self._checksums)
+        return ResultsFolder(self._staging / name, self._checksums)
 
     def text(self, name: str, content: str) -> None:
         self.path(name).write_text(content, encoding="utf-8", errors="replace", newline="\n")
@@ -81,7 +74,7 @@ class ResultsFolder:
             "limbdyn_version": __version__,
             "command": command,
             "settings": settings,
-            "inputs": [{"path": path, "sha256": self._checksums(path)} for path in self._inputs],
+            "inputs": [{"path": path, "sha256": s.result()} for path, s in self._checksums.items()],
             "warnings": list(map(spell, warnings)),
             "notes": list(map(spell, notes)),
             "notices": [{**vars(each), "text": spell(each)} for each in (*warnings, *notes)],
@@ -112,8 +105,9 @@ def results_folder(out: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[R
     except OSError as error:
         raise cannot_write(out, error) from error
     try:
-        with naming_a_full_disk(out):
-            yield ResultsFolder(staging, sources)
+        # The inputs are hashed while the results are written.
+        with naming_a_full_disk(out), ThreadPoolExecutor(1) as pool:
+            yield ResultsFolder(staging, {path: pool.submit(sha256, path) for path in sources})
             _publish(staging, target, sources)
     finally:
         shutil.rmtree(staging, ignore_errors=True)

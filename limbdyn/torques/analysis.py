@@ -7,7 +7,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from limbdyn._arrays import ON_DISK_FROM, in_threads
 from limbdyn._progress import step
 from limbdyn.dynamics.inverse import estimate_torques
 from limbdyn.dynamics.result import TorqueResult
@@ -140,14 +139,11 @@ def describe_torques(result: TorqueResult, setup: Setup | None = None) -> Torque
     TorqueAnalysis
     """
     check_type("result", result, TorqueResult)
-    # Each leaves a core idle for part of its time. Together they take more memory.
-    most = 1 if len(result.valid) >= ON_DISK_FROM else 2
-    measures: list[Any] = [summarise_torques, characterise_tremor]
-    with step("Measuring the tremor and the intervals"):
-        summary, tremor = in_threads(lambda measure: measure(result), measures, most)
-        if tremor.band_hz != result.band_hz and not result.band_chosen and result.method != "paper":
-            result = replace(result, band_hz=tremor.band_hz)
-            summary = summarise_torques(result)
+    tremor = characterise_tremor(result)
+    if tremor.band_hz != result.band_hz and not result.band_chosen and result.method != "paper":
+        result = replace(result, band_hz=tremor.band_hz)
+    with step("Finding the intervals"):
+        summary = summarise_torques(result)
     return TorqueAnalysis(setup or _setup_of(result), result, summary, tremor)
 
 

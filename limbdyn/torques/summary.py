@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats, in_threads
+from limbdyn._arrays import Floats, in_threads, rms
 from limbdyn._display import Described
 from limbdyn.dynamics.result import TorqueResult
-from limbdyn.dynamics.series import root_mean_square
 from limbdyn.kinematics.joints import JOINTS, SHOULDER_AXES
 from limbdyn.models.axes import ARM_AXES, AXES, SEGMENTS, label, meaning, segment_of
 from limbdyn.notices import Notice, note
@@ -170,8 +169,8 @@ def summarise_torques(result: TorqueResult) -> TorqueSummary:
         moments[segment] = JointSummary(**_net(result, joint, size[rows]))
     shoulder = {}
     for name, band in zip(SHOULDER_AXES, result.shoulder_tremor_torques.T, strict=True):
-        sizes, rms = _net(result, name, result[name][rows]), root_mean_square(band[rows])
-        shoulder[name] = ShoulderAxisSummary(**sizes, **_rms(result, name, rms, tremor=True))
+        sizes, in_band = _net(result, name, result[name][rows]), float(rms(band[rows]))
+        shoulder[name] = ShoulderAxisSummary(**sizes, **_rms(result, name, in_band, tremor=True))
     axes = in_threads(lambda axis: _axis(result, axis, rows), AXES, most=1)
     return TorqueSummary(dict(zip(AXES, axes, strict=True)), moments, shoulder, _budget(result))
 
@@ -223,8 +222,8 @@ def _axis(result: TorqueResult, axis: str, rows: slice | np.ndarray) -> AxisSumm
         ill_defined_percent=100 * float(result.ill_defined[rows].mean()) if shoulder else 0.0,
         angle_min_deg=round(float(np.degrees(angle.min())), 6),
         angle_max_deg=round(float(np.degrees(angle.max())), 6),
-        gravity_rms_nm=root_mean_square(gravity),
-        motion_rms_nm=root_mean_square(net - gravity),
+        gravity_rms_nm=float(rms(gravity)),
+        motion_rms_nm=float(rms(net - gravity)),
         noise_floor_nm=float(result.noise_floor[column]),
         above_noise=bool(result.above_noise[column]),
         **_net(result, axis, net),
@@ -233,13 +232,13 @@ def _axis(result: TorqueResult, axis: str, rows: slice | np.ndarray) -> AxisSumm
 
 
 def _net(result: TorqueResult, name: str, values: Floats) -> dict[str, Any]:
-    return {"peak_nm": float(np.abs(values).max()), **_rms(result, name, root_mean_square(values))}
+    return {"peak_nm": float(np.abs(values).max()), **_rms(result, name, float(rms(values)))}
 
 
-def _rms(result: TorqueResult, name: str, rms: float, tremor: bool = False) -> dict[str, Any]:
+def _rms(result: TorqueResult, name: str, rms_nm: float, tremor: bool = False) -> dict[str, Any]:
     """The fields for an RMS torque, net or in the tremor band."""
     prefix, intervals = "tremor_band_" if tremor else "", result.intervals
-    values = rms, *intervals.limits(name, rms, tremor), intervals.determined(name, tremor)
+    values = rms_nm, *intervals.limits(name, rms_nm, tremor), intervals.determined(name, tremor)
     names = "rms_nm", "rms_low_nm", "rms_high_nm", "determined"
     return {prefix + field: value for field, value in zip(names, values, strict=True)}
 

@@ -53,8 +53,8 @@ def write_series(folder: ResultsFolder, result: TorqueResult, parquet: bool, nam
     with folder.path(f"{name}.csv").open("wb") as file:
         for rows in split(slice(0, len(result.valid)), _ROWS_AT_ONCE):
             block = pl.DataFrame({name: x[rows] for name, x in columns.items()}, nan_to_null=gaps)
-            single = block.select(pl.col(pl.Float32))
-            block = block.cast({column.name: _decimals(columns[column.name][rows]) for column in single})
+            single = block.select(pl.col(pl.Float32)).columns
+            block = block.cast({name: _decimals(columns[name][rows]) for name in single})
             block.write_csv(file, include_header=not rows.start)
             release_pages()
 

@@ -55,6 +55,8 @@ _FLOOR_BAND = 0.6, 1.25
 _PHASE_EPOCHS = MAX_EPOCHS // 4
 # The signals in whose tremor alone another's is sought. None: seek it throughout.
 Witnesses = Sequence[MeasuredTremor] | None
+# By name, a series and the least RMS that counts as tremor in it.
+Signals = dict[str, tuple[Floats, float]]
 
 
 @dataclass(frozen=True)
@@ -213,24 +215,25 @@ def _characterise(
     floors = _torque_floors(result, hz)
     # Differentiation and smoothing shape noise into a hump, which in a torque can pass for tremor.
     # So torques are measured only when and where the motion shows it.
-    torques = _by_axis(result, result.torques, floors, AXES, moving)
-    at_shoulder = partial(_measure, result, floor=floors[_SHOULDER].max(), following=moving)
-    moment = at_shoulder(result.moments[:, 2]) if result.ill_defined.any() else None
-    shoulder = in_threads(at_shoulder, list(result.shoulder_torques.T))
+    signals = {"hand": (result.motion.angular_velocities[-1], 0.0)} if moving else {}
+    if result.ill_defined.any():
+        signals["moment"] = result.moments[:, 2], floors[_SHOULDER].max()
+    signals |= {name: (result[name], floors[_SHOULDER].max()) for name in SHOULDER_AXES}
+    measured = _measure_each(result, signals | _axes(result, result.torques, floors), moving)
+    torques, shoulder = ({name: measured[name] for name in own} for own in (AXES, SHOULDER_AXES))
+    moment = measured.get("moment")
     centres = [each.envelope.time_s[each.envelope.active] for each in moving]
     during = in_blocks(np.unique(np.concatenate([[], *centres])), result.time)
     work = joint_work(result, split_frequency(hz), during) if hz else joint_work(result)
     tremor = ArmTremor(hz, angles, torques, fingertip, moment, None, work, *find_phases(result, hz))
-    shoulder_torques = dict(zip(SHOULDER_AXES, shoulder, strict=True))
-    tremor = replace(tremor, shoulder_torques=shoulder_torques, band_hz=result.band_hz)
+    tremor = replace(tremor, shoulder_torques=shoulder, band_hz=result.band_hz)
     if timing is None or hz is None:
         return tremor
-    hand = _measure(result, result.motion.angular_velocities[-1], 0.0, moving)
     tremor = replace(
         _coupled(result, _ranked(result, tremor, hz, moving), hz, during),
         frequency_interval_hz=timing.frequency_interval_hz(),
         displacement=_size(fingertip, "m", _LENGTH_ERROR),
-        rotation=_size(hand, "rad/s"),
+        rotation=_size(measured["hand"], "rad/s"),
     )
     if tremor.verdict != "faint":
         return tremor
@@ -333,19 +336,19 @@ def _measure(
     return measure_tremor(values, rate_hz, start_s=start_s, floor_rms=floor, following=following)
 
 
-def _by_axis(
-    result: TorqueResult, series: Floats, floors: Floats, axes: Sequence[str], following: Witnesses
+def _measure_each(
+    result: TorqueResult, signals: Signals, following: Witnesses = None
 ) -> dict[str, MeasuredTremor]:
-    singular = _SHOULDER if result.ill_defined.any() else []
+    measured = in_threads(lambda each: _measure(result, *each, following), list(signals.values()))
+    return dict(zip(signals, measured, strict=True))
 
-    def measure(axis: str) -> MeasuredTremor:
-        column = AXES.index(axis)
-        values = series[:, column]
-        if column in singular:
-            values = np.where(result.ill_defined, np.nan, values)
-        return _measure(result, values, floors[column], following) if axis in axes else unjudged()
 
-    return dict(zip(AXES, in_threads(measure, AXES), strict=True))
+def _axes(result: TorqueResult, series: Floats, floors: Floats) -> Signals:
+    """The 15 columns, in which the shoulder's have gaps near their singular pose."""
+    columns = list(series.T)
+    for column in _SHOULDER if result.ill_defined.any() else ():
+        columns[column] = np.where(result.ill_defined, np.nan, columns[column])
+    return dict(zip(AXES, zip(columns, floors, strict=True), strict=True))
 
 
 def _noise_floors(result: TorqueResult) -> tuple[Floats, float]:
@@ -364,15 +367,14 @@ def _noise_floors(result: TorqueResult) -> tuple[Floats, float]:
 
 def _motion_tremor(result: TorqueResult) -> tuple[dict[str, MeasuredTremor], MeasuredTremor]:
     floors, tip_floor = _noise_floors(result)
-    free = [axis for axis in AXES if not result.is_locked(axis)]
+    every = _axes(result, result.angles, np.repeat(floors, 3))
+    free = {axis: signal for axis, signal in every.items() if not result.is_locked(axis)}
     # XLA is then only what the twist correction leaves, and must not be the sole witness.
-    remainder = "XLA" in free and result.calibration.twist is not None
-    witnesses = [axis for axis in free if not (remainder and axis == "XLA")]
-    angles = _by_axis(result, result.angles, np.repeat(floors, 3), witnesses, None)
-    fingertip = _measure(result, result.fingertip, tip_floor)
+    remainder = None if result.calibration.twist is None else free.pop("XLA", None)
+    measured = _measure_each(result, {"fingertip": (result.fingertip, tip_floor), **free})
+    angles, fingertip = {a: measured.get(a) or unjudged() for a in AXES}, measured["fingertip"]
     if remainder:
-        moving = _shaking(*angles.values(), fingertip)
-        angles["XLA"] = _measure(result, result.angles[:, AXES.index("XLA")], floors[3], moving)
+        angles["XLA"] = _measure(result, *remainder, _shaking(*angles.values(), fingertip))
     return angles, fingertip
 
 

@@ -15,7 +15,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from limbdyn._arrays import Bools, Complexes, Floats, Ints, finite_rows, true_runs
+from limbdyn._arrays import (
+    Bools,
+    Complexes,
+    Floats,
+    Ints,
+    finite_rows,
+    in_threads,
+    rows_of,
+    split,
+    true_runs,
+)
 from limbdyn._display import Described
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.errors import InputError, check_range
@@ -29,7 +39,7 @@ EPOCH_S = 1.5
 UPSAMPLED_HZ = 500.0
 THRESHOLD = 0.75
 MAX_EPOCHS = 120
-_CHANCE = 0.05
+_CHANCE, _EPOCHS_AT_ONCE = 0.05, 10
 # An epoch keeps clear of a stretch's ends, and is filtered with some signal on each side.
 _EDGE_S, _MARGIN_S = 0.5, 1.5
 _SAME_LINE_RAD, _SAME_LINE_M = math.radians(20), 0.05
@@ -177,14 +187,18 @@ def cross_correlate(
     count = signals.shape[1]
     coefficient, lead_ms = np.empty((2, len(picked), count, count))
     phasors = np.empty((len(picked), count), complex)
-    for index, (start, first, stop) in enumerate(epochs[picked]):
-        wave, fine_hz, rows = _upsampled(signals[first:stop], start - first, rate_hz, band_hz)
-        if doubtful is not None and doubtful[0][start : start + length].any():
-            wave[doubtful[1]] = np.nan
-        coefficient[index], lead_ms[index] = _peaks(wave, rows, fine_hz, frequency_hz)
+
+    def correlate(some: slice) -> None:
+        wave, fine_hz, rows = _upsampled(signals, epochs[picked[some]], rate_hz, band_hz)
+        if doubtful is not None:
+            touched = doubtful[0][epochs[picked[some], :1] + np.arange(length)].any(axis=1)
+            wave[np.ix_(touched, doubtful[1])] = np.nan
+        coefficient[some], lead_ms[some] = _peaks(wave, rows, fine_hz, frequency_hz)
         steps = np.arange(rows.stop - rows.start)
         probe = np.hanning(len(steps)) * np.exp(-2j * np.pi * frequency_hz / fine_hz * steps)
-        phasors[index] = wave[:, rows] @ probe
+        phasors[some] = wave[..., rows] @ probe
+
+    in_threads(correlate, split(slice(0, len(picked)), _EPOCHS_AT_ONCE) if len(picked) else [])
     starts = start_s + epochs[picked, 0] / rate_hz
     return Correlation(
         frequency_hz, band_hz, starts, len(epochs), coefficient, lead_ms, *_coherence(phasors)
@@ -230,25 +244,28 @@ def _epochs(
 
 
 def _upsampled(
-    run: Floats, start: int, rate_hz: float, band_hz: tuple[float, float]
+    signals: Floats, epochs: Ints, rate_hz: float, band_hz: tuple[float, float]
 ) -> tuple[Floats, float, slice]:
-    """An epoch and its surroundings, filtered, as (axes, points); their rate; the epoch's place."""
+    """Epochs with their surroundings, filtered, as (epochs, axes, points); their rate; and the
+    place of an epoch in them. A stretch is mirrored through its end points."""
     margin = round(_MARGIN_S * rate_hz)
     size = fft.next_fast_len(round(EPOCH_S * rate_hz) + 2 * margin, real=True)
-    low, high = start - margin, start - margin + size
-    piece = (run[max(low, 0) : high] - run[start]).T
-    if low < 0 or high > len(run):
-        ends = (max(-low, 0), max(high - len(run), 0))
-        piece = np.pad(piece, ((0, 0), ends), mode="reflect", reflect_type="odd")
+    start, first, stop = epochs.T[..., None]
+    wanted = start - margin + np.arange(size)
+    edge = wanted.clip(first, stop - 1)
+    piece, level = rows_of(signals, 2 * edge - wanted).astype(float), signals[start]
+    beyond = wanted != edge
+    piece[beyond] = 2 * signals[edge[beyond]] - piece[beyond]
+    piece = (piece - level).mT
     from_end = np.minimum(np.arange(size), np.arange(size)[::-1]) / (margin / 2)
     taper = np.sin(np.pi / 2 * np.minimum(from_end, 1)) ** 2
     gain = band_gain(fft.rfftfreq(size, 1 / rate_hz), rate_hz, band_hz)
     points = round(size * UPSAMPLED_HZ / rate_hz)
     wave = fft.irfft((fft.rfft(piece * taper) * gain).astype(np.complex64), points)
     # An axis that is constant but for rounding correlates with nothing.
-    wave[np.ptp(piece, axis=1) <= 1e-9 * (1 + np.abs(run[start]))] = np.nan
-    first = round(margin * points / size)
-    return wave, rate_hz * points / size, slice(first, first + round(EPOCH_S * UPSAMPLED_HZ))
+    wave[np.ptp(piece, axis=2) <= 1e-9 * (1 + np.abs(level[:, 0]))] = np.nan
+    lead = round(margin * points / size)
+    return wave, rate_hz * points / size, slice(lead, lead + round(EPOCH_S * UPSAMPLED_HZ))
 
 
 def _peaks(wave: Floats, rows: slice, rate_hz: float, frequency_hz: float) -> tuple[Floats, Floats]:
@@ -260,14 +277,13 @@ def _peaks(wave: Floats, rows: slice, rate_hz: float, frequency_hz: float) -> tu
     reach = math.ceil(rate_hz / frequency_hz / 4) + 1
     # Shifts keep the full resolution; the sums lose nothing on five points a cycle or more.
     stride = max(1, int(rate_hz / frequency_hz / 10))
-    around = wave[:, rows.start - reach : rows.stop + reach]
-    shifted = sliding_window_view(around, rows.stop - rows.start, axis=1)[..., ::stride].copy()
-    norms = np.sqrt(np.einsum("ast,ast->as", shifted, shifted))
-    curves = np.tensordot(shifted, shifted[:, reach], (2, 1))
-    curves = (curves / (norms[..., None] * norms[:, reach] + 1e-37)).transpose(0, 2, 1)
-    curves = (curves + curves.transpose(1, 0, 2)[..., ::-1]) / 2
-    best = 1 + np.abs(curves[..., 1:-1]).argmax(axis=2)[..., None]
-    left, top, right = (np.take_along_axis(curves, best + k, 2)[..., 0] for k in (-1, 0, 1))
+    around = wave[..., rows.start - reach : rows.stop + reach]
+    shifted = sliding_window_view(around, rows.stop - rows.start, axis=2)[..., ::stride].copy()
+    shifted /= np.sqrt(np.einsum("...t,...t->...", shifted, shifted))[..., None] + 1e-18
+    curves = shifted[:, None, :, reach] @ shifted.mT
+    curves = (curves + curves.swapaxes(1, 2)[..., ::-1]) / 2
+    best = 1 + np.abs(curves[..., 1:-1]).argmax(axis=3)[..., None]
+    left, top, right = np.moveaxis(np.take_along_axis(curves, best + np.arange(-1, 2), 3), 3, 0)
     bend = 2 * top - left - right
     between = np.divide(right - left, 2 * bend, out=top * 0, where=bend != 0).clip(-1, 1)
     return top.clip(-1, 1), 1000 * (best[..., 0] - reach + between) / rate_hz
