@@ -21,7 +21,7 @@ from limbdyn.tremor.result import window_table
 from limbdyn.tremor.size import DISPLACEMENT, size_entries
 from limbdyn.words import listed
 
-_ROWS_AT_ONCE = 2**17
+_ROWS_AT_ONCE = 2**19
 _TORQUES = "torques", "tremor_torques", "gravity_torques", "motion_torques"
 SERIES_TABLES = "angles", *_TORQUES, "moments", "shoulder_torques", "anatomical_angles", "flags"
 
@@ -52,10 +52,10 @@ def write_series(folder: ResultsFolder, result: TorqueResult, parquet: bool, nam
         return
     with folder.path(f"{name}.csv").open("wb") as file:
         for rows in split(slice(0, len(result.valid)), _ROWS_AT_ONCE):
-            block = pl.DataFrame({name: x[rows] for name, x in columns.items()}, nan_to_null=gaps)
-            single = block.select(pl.col(pl.Float32)).columns
-            block = block.cast({name: _decimals(columns[name][rows]) for name in single})
-            block.write_csv(file, include_header=not rows.start)
+            block = {label: values[rows] for label, values in columns.items()}
+            types = {label: _decimals(x) for label, x in block.items() if x.dtype == np.float32}
+            table = pl.LazyFrame(block, nan_to_null=gaps).cast(types)
+            table.sink_csv(file, include_header=not rows.start)
             release_pages()
 
 
