@@ -24,7 +24,6 @@ from functools import reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from limbdyn._arrays import Floats, finite_rows, in_threads, new_series, split
 from limbdyn._display import Described
@@ -136,13 +135,13 @@ def _jolted(shoulder: Floats, rate_hz: float) -> Floats:
     """
     length, hop = min(len(shoulder), round(_JOLT_WINDOW_S * rate_hz)), round(rate_hz)
     windows = sliding_window_view(shoulder, length, axis=0)[::hop]
-    hz, taper = fft.rfftfreq(length, 1 / rate_hz), np.hanning(length).astype(np.float32)
+    hz, taper = np.fft.rfftfreq(length, 1 / rate_hz), np.hanning(length).astype(np.float32)
     squares = sliding_window_view(quat.dot(shoulder, shoulder), length)[::hop]
     mean_squares = np.einsum("wt,t->w", squares, taper**2 / (taper @ taper))
     loud = np.flatnonzero(mean_squares > _JOLT_MS2[0] ** 2)
     sureness = np.zeros(len(windows))
     for some in np.array_split(loud, 1 + len(loud) // 1000):
-        power = (np.abs(fft.rfft(windows[some] * taper)) ** 2).sum(axis=1)
+        power = (np.abs(np.fft.rfft(windows[some] * taper)) ** 2).sum(axis=1)
         power *= 2 * (hz > _VOLUNTARY_HZ) / (length * (taper @ taper))
         rhythm_hz = np.maximum(hz[(power * (hz > _TRUNK_TREMOR_HZ)).argmax(axis=1), None], hz[1])
         harmonic = np.rint(hz / rhythm_hz).clip(1, _HARMONICS)

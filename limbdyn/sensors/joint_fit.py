@@ -53,18 +53,14 @@ def joint_terms(q: Floats, force: Floats, step_s: float, kernel: Floats) -> Floa
     The signals are (..., rows, 4) and (..., rows, 3), where rows is n + len(kernel) + 1. A lost row
     counts as one at rest.
     """
-    from scipy.ndimage import correlate1d
-
     axes = quat.to_matrix(q).mT
     world = np.einsum("...ij,...i->...j", axes, force)[..., None, :]
     # Numerov's weights make the second difference exact to fourth order.
     world = world[..., 1:-1, :, :] + np.diff(world, 2, axis=-3) / 12 - [0, 0, GRAVITY]
     terms = np.concatenate([np.diff(axes, 2, axis=-3) / step_s**2, world], axis=-2)
     terms[~np.isfinite(terms).all(axis=(-2, -1))] = 0
-    if len(kernel) == terms.shape[-3]:
-        return np.tensordot(kernel, terms, (0, -3))[..., None, :, :]
-    edge = len(kernel) // 2
-    return correlate1d(terms, kernel, axis=-3)[..., edge:-edge, :, :]
+    windows = sliding_window_view(terms.reshape(*terms.shape[:-2], 12), len(kernel), axis=-2)
+    return (kernel @ windows.mT).reshape(*windows.shape[:-2], 4, 3)
 
 
 def products(first: Floats, second: Floats) -> tuple[Complexes, Floats]:
