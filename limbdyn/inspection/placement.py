@@ -4,7 +4,8 @@ The limits were set on the recordings of benchmarks/proposals.py.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -42,13 +43,11 @@ _POSES = {
 }
 
 
-@dataclass(frozen=True)
 class Body:
     """Sensors with Z up, orientations and accelerations. The methods take their indices."""
 
-    sensors: Sequence[Sensor]
-    moves: Sequence[Movement]
-    _joints: dict[tuple[int, int], Joint] = field(default_factory=dict)
+    def __init__(self, sensors: Sequence[Sensor], moves: Sequence[Movement]) -> None:
+        self.sensors, self.moves, self.joint = sensors, moves, cache(self._joint)
 
     @classmethod
     def of(cls, sensors: Sequence[Sensor], sync: str = "clock") -> "Body | None":
@@ -61,11 +60,9 @@ class Body:
         moves = movements(list(sensors), [replace(grid, start_s=grid.start_s - s) for s in shifts])
         return cls(sensors, moves) if moves else None
 
-    def joint(self, proximal: int, distal: int) -> Joint:
-        if (pair := (proximal, distal)) not in self._joints:
-            shared = all(self.sensors[index].shared_heading for index in pair)
-            self._joints[pair] = fit_joint(self.moves[proximal], self.moves[distal], shared)
-        return self._joints[pair]
+    def _joint(self, proximal: int, distal: int) -> Joint:
+        shared = self.sensors[proximal].shared_heading and self.sensors[distal].shared_heading
+        return fit_joint(self.moves[proximal], self.moves[distal], shared)
 
     def arm(self, side: str, forward: Floats | None) -> tuple[dict[str, int], bool]:
         """The sensor of each segment that can be told, and whether there were two arms.

@@ -9,16 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from limbdyn._arrays import Floats, Ints
-from limbdyn.kinematics.calibration import joint_centres, poses
+from limbdyn.kinematics.calibration import joint_centres, poses, twist
 from limbdyn.kinematics.calibration.joint_limits import FACING, Limit, excursions, facing
 from limbdyn.kinematics.calibration.north import Drift
 from limbdyn.kinematics.calibration.poses import Arm, Assumptions, Reading, rereading
-from limbdyn.kinematics.calibration.twist import (
-    bounded,
-    plane_twist,
-    regress_twist,
-    shoulder_posture,
-)
 from limbdyn.kinematics.recording import Recording
 from limbdyn.models.arm import GRAVITY
 from limbdyn.sensors.joint_fit import likeliest_levers
@@ -173,9 +167,10 @@ def _strain(degrees: Mapping[Limit, Floats]) -> Floats:
 def _under_skin(right: Arm) -> Floats:
     """The humerus, as far as skin and an ordinary twist in the pose can turn it from its sensor."""
     upper_arm = right["upper_arm"]
-    posture = shoulder_posture(right.get("torso", quat.IDENTITY), upper_arm)
-    steady, gains, centre = regress_twist(posture, *plane_twist(upper_arm, right["forearm"]))
+    posture = twist.shoulder_posture(right.get("torso", quat.IDENTITY), upper_arm)
+    shown = twist.plane_twist(upper_arm, right["forearm"])
+    steady, gains, centre = twist.regress_twist(posture, *shown)
     gains = np.clip(gains, *_SKIN_GAINS)
     posed = np.clip(steady - quat.dot(gains, centre), -_POSE_TWIST_RAD, _POSE_TWIST_RAD)
-    missed = posed[:, None] + bounded(quat.dot(posture, gains[:, None]))
+    missed = posed[:, None] + twist.bounded(quat.dot(posture, gains[:, None]))
     return quat.multiply(upper_arm, quat.about_axis(0, missed))
