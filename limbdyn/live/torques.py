@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from limbdyn._arrays import Floats
 from limbdyn._display import Described
-from limbdyn.dynamics.rnea import FADE_WITHIN_RAD, JointLoads, Tree, untwist
+from limbdyn.dynamics.rnea import FADE_WITHIN_RAD, Tree, joint_loads, untwist
 from limbdyn.errors import InputError, check_choice, check_range
 from limbdyn.kinematics.base import sensor_weights, trust
 from limbdyn.kinematics.calibration.fit import Calibration
@@ -162,7 +162,7 @@ class LiveTorques:
             return None
         q = (self._turns @ state[0].ravel()).reshape(5, 4) + self._fixed
         rates = (state[1].reshape(2, -1) @ self._frames).reshape(2, 5, 3)
-        base = _FIXED
+        base: Floats = _FIXED
         if (readings := self._readings[0]) is not None:
             known = ~np.isnan(readings[:, 0] + readings[:, 1] + readings[:, 2])
             felt = (np.where(known[:, None], readings, 0).ravel() @ self._frames).reshape(5, 3)
@@ -188,14 +188,13 @@ def replay(live: LiveTorques, samples: Iterable[Sequence[Sample]]) -> Iterator[T
 
     As all are at hand, the torques are solved in blocks, which is far quicker.
     """
-    instants, tree = filter(None, starmap(live._observe, samples)), Tree(live._body)
+    instants = filter(None, starmap(live._observe, samples))
     while block := list(islice(instants, _REPLAYED_ROWS)):
         times_s, bridged, *arrays = zip(*block, strict=True)
         q, rates, base = map(np.array, arrays)
         velocities, accelerations = map(list, rates.transpose(1, 2, 0, 3))
         states = list(q.swapaxes(0, 1)), velocities, accelerations, base
-        solved = JointLoads(*np.empty((2, len(q), 15)), np.empty((len(q), 5, 3)))
-        tree.solve(Motion(live.rate_hz, np.ones(len(q), bool), *states), (), None, solved)
+        solved = joint_loads(Motion(live.rate_hz, np.ones(len(q), bool), *states), live._body)
         yield from map(TorqueSample, times_s, solved.torques, solved.angles, bridged)
 
 

@@ -5,7 +5,7 @@ delays and slips.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,8 +78,8 @@ class Joint:
         position = (lags_s / self.step_s + self.reach).clip(0, 2 * self.reach)
         nearest = np.rint(position).astype(int).clip(1, 2 * self.reach - 1)
         part, window = (position - nearest)[..., None, None], np.arange(len(self.times_s))
-        weights = {-1: part * (part - 1) / 2, 0: 1 - part**2, 1: part * (part + 1) / 2}
-        at = [sum(w * x[window, nearest + k] for k, w in weights.items()) for x in self.sums]
+        shares = {-1: part * (part - 1) / 2, 0: 1 - part**2, 1: part * (part + 1) / 2}
+        at: Any = [sum(w * x[window, nearest + k] for k, w in shares.items()) for x in self.sums]
         return fit_joint(at[0], at[1], self.power.sum())
 
 
