@@ -1,6 +1,7 @@
 """The arm as a chain of links, and as a file for other simulators."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -61,19 +62,26 @@ def links(model: ArmModel) -> tuple[Link, ...]:
     return tuple(chain)
 
 
-def pinocchio_chain(model: ArmModel) -> Any:
-    """A ``pinocchio.Model`` of the 15 hinges on a fixed base, with a frame "fingertip"."""
+def pinocchio_chain(model: ArmModel, balls: Collection[str] = (), sliding: bool = False) -> Any:
+    """A ``pinocchio.Model`` of the 15 hinges, named as the axes, with a frame "fingertip".
+
+    A ball joint such as "before ZUA" comes before each of the axes ``balls``. The base is fixed,
+    unless it is ``sliding``: then the first three coordinates are its translation.
+    """
     import pinocchio as pin
 
     hinges = {"X": pin.JointModelRX, "Y": pin.JointModelRY, "Z": pin.JointModelRZ}
-    chain = pin.Model()
+    chain, here = pin.Model(), pin.SE3.Identity()
     chain.gravity.linear = np.array([0.0, 0.0, -GRAVITY])
-    joint = 0
+    joint = chain.addJoint(0, pin.JointModelTranslation(), here, "base") if sliding else 0
     for link in links(model):
-        placement = pin.SE3(np.eye(3), link.origin_m)
-        joint = chain.addJoint(joint, hinges[link.axis[0]](), placement, link.axis)
+        place = pin.SE3(np.eye(3), link.origin_m)
+        if link.axis in balls:
+            joint = chain.addJoint(joint, pin.JointModelSpherical(), place, f"before {link.axis}")
+            place = here
+        joint = chain.addJoint(joint, hinges[link.axis[0]](), place, link.axis)
         inertia = pin.Inertia(link.mass_kg, link.com_m, np.diag(link.inertia_diagonal))
-        chain.appendBodyToJoint(joint, inertia, pin.SE3.Identity())
+        chain.appendBodyToJoint(joint, inertia, here)
     tip = pin.SE3(np.eye(3), model["hand"].span_m)
     chain.addFrame(pin.Frame("fingertip", joint, 0, tip, pin.FrameType.OP_FRAME))
     return chain

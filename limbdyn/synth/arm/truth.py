@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pinocchio as pin
 
 from limbdyn._arrays import Bools, Floats
 from limbdyn._display import Described
@@ -121,15 +120,7 @@ def exact_loads(model: ArmModel, motion: Curve) -> list[Floats]:
 
     A locked ball joint is put before each segment's three hinges, and carries its whole moment.
     """
-    chain, probed, joint = pinocchio_chain(model), pin.Model(), 0
-    probed.gravity = chain.gravity
-    for index, axis in enumerate(AXES):
-        place = chain.jointPlacements[index + 1]
-        if index % 3 == 0:
-            joint = probed.addJoint(joint, pin.JointModelSpherical(), place, f"before {axis}")
-            place = pin.SE3.Identity()
-        joint = probed.addJoint(joint, chain.joints[index + 1], place, axis)
-        probed.appendBodyToJoint(joint, chain.inertias[index + 1], pin.SE3.Identity())
+    probed = pinocchio_chain(model, balls=AXES[::3])
 
     def block(rows: slice) -> tuple[Floats, Floats]:
         angles = motion.value[rows]
