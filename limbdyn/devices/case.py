@@ -22,7 +22,7 @@ from limbdyn.kinematics import joints
 from limbdyn.kinematics.recording import Recording
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import ARM_AXES, AXES, SEGMENTS, axis_index, segment_of
-from limbdyn.models.impedance import LIMP, Impedance, passive_impedance
+from limbdyn.models.impedance import LIMP, passive_impedance
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.filters import filter_series
 
@@ -112,15 +112,6 @@ class Episode(Described):
         time = self.reference.time
         s = np.minimum(np.minimum(time, time[::-1]) / min(_FADE_S, time[-1] / 3), 1)
         return self.deviation * (s**3 * (10 - 15 * s + 6 * s**2))[:, None]
-
-    def drive(self, rig: Rig, impedance: Impedance) -> Floats:
-        """The (n, 15) torque that makes the bare arm leave its reference by the deviation."""
-        motion = self.reference.with_rates(self.deviation)
-        intended = self.reference.states(rig)
-        net = rig.efforts(*rig.deviated(intended, motion)) - rig.efforts(*intended)
-        angles, speeds = motion[:2, :, : len(AXES)]
-        absorbed = angles @ impedance.stiffness.T + speeds @ impedance.damping.T
-        return net[:, rig.v_index[: len(AXES)]] + absorbed
 
     def part(self, rows: slice) -> "Episode":
         start_s = self.start_s + rows.start / self.rate_hz
@@ -304,11 +295,8 @@ class Case(Described):
         axes, angles, rate_hz, start_s = self.driven
         driven = list(map(axis_index, axes))
         others = [axis_index(axis) for axis in ARM_AXES if axis not in axes]
-        path, passive = (
-            self.episodes[0].reference[:1],
-            passive_impedance(self.model.side, stiffness),
-        )
-        inertia = self.rig.inertia(self.rig.configuration(path.angles, path.shoulder)[0])
+        passive = passive_impedance(self.model.side, stiffness)
+        inertia = self.rig.inertia(self.episodes[0].reference[:1].states(self.rig)[0][0])
         size = fft.next_fast_len(len(angles) + round(2 * rate_hz), real=True)
         frequency_hz = fft.rfftfreq(size, 1 / rate_hz)[:, None, None]
         s = 2j * np.pi * frequency_hz
@@ -319,9 +307,9 @@ class Case(Described):
         yielded = fft.irfft(-np.linalg.solve(z[..., others], pull)[..., 0], size, axis=0)
         smooth, episodes = curve(yielded, rate_hz), []
         for episode in self.episodes:
-            deviation = episode.deviation.copy()
-            deviation[:, others] = smooth(episode.start_s - start_s + episode.reference.time)
-            net = replace(episode, deviation=deviation).drive(self.rig, LIMP)
+            path, deviation = episode.reference, episode.deviation.copy()
+            deviation[:, others] = smooth(episode.start_s - start_s + path.time)
+            net = self.rig.drive(path.states(self.rig), path.with_rates(deviation), LIMP)
             episodes.append(replace(episode, deviation=deviation, torques=net))
         return replace(self, episodes=tuple(episodes))
 
@@ -361,7 +349,7 @@ def _postures(model: ArmModel, episodes: Sequence[Episode]) -> tuple[str, ...]:
     seen, arm_m = [], model["upper_arm"].length_m + model["forearm"].length_m
     for episode in episodes:
         path = episode.reference[:: round(episode.rate_hz / 10)]
-        points = joints.joint_positions(model, joints.segment_orientations(path.chain_angles()))
+        points = path.points(model)
         height = (points[:, _UPPER_ARM + 2, 2] - points[:, _UPPER_ARM, 2]) / arm_m
         speed = np.linalg.norm(np.gradient(points[:, -1], 1 / path.rate_hz, axis=0), axis=1)
         tests = [height > _RAISED, speed > _MOVING_M_S, height > _HANGING]

@@ -6,14 +6,14 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from scipy import fft
 
-from limbdyn._arrays import Floats
+from limbdyn._arrays import Floats, rms
 from limbdyn._display import Described
 from limbdyn.devices.case import Case, Episode
 from limbdyn.models.axes import AXES
-from limbdyn.models.impedance import passive_impedance
+from limbdyn.models.impedance import Impedance, passive_impedance
 
 BANDWIDTH_SHARE = 0.99
-_DIRECTIONS = np.exp(2j * np.pi * np.arange(48) / 48)
+_DIRECTIONS = np.exp(2j * np.pi * np.arange(48) / 48).view(float).reshape(-1, 2)
 
 
 @dataclass(frozen=True)
@@ -59,18 +59,15 @@ class Requirements(Described):
 def measure_requirements(case: Case, stiffness: float, safety_factor: float) -> Requirements:
     """The requirements of the axes that have sensors."""
     impedance = passive_impedance(case.model.side, stiffness)
-    episodes = [_series(case, episode) for episode in case.episodes]
-    torque, angle, speed, total_angle, total_speed = map(np.vstack, zip(*episodes, strict=True))
-    drives = [episode.drive(case.rig, impedance) for episode in case.episodes]
-    peak = np.abs(torque).max(axis=0)
-    low, high = case.uncertainty * peak
-    drive, fastest = (np.abs(each).max(axis=0) for each in (np.vstack(drives), total_speed))
-    ranges = np.ptp(angle, axis=0), np.ptp(total_angle, axis=0)
-    columns = [*_levels(torque), low, high, safety_factor * high, drive]
-    columns += [*np.degrees([*_levels(speed), fastest]), *_levels(torque * speed)]
-    columns += [*np.degrees(ranges), _bandwidth(case.episodes)]
+    episodes = (_series(case, episode, impedance) for episode in case.episodes)
+    torque, speed, *extremes = map(np.hstack, zip(*episodes, strict=True))
+    angle, total_angle, total_speed, drive = extremes
+    low, high = case.uncertainty * _peak(torque)
+    columns = [*_levels(torque), low, high, safety_factor * high, _peak(drive)]
+    columns += [*np.degrees([*_levels(speed), _peak(total_speed)]), *_levels(torque * speed)]
+    columns += [*np.degrees(np.ptp([angle, total_angle], axis=-1)), _bandwidth(case.episodes)]
     rows = dict(zip(AXES, np.transpose(columns).tolist(), strict=True))
-    points = dict(zip(AXES, np.stack([np.degrees(speed.T), torque.T], axis=-1), strict=True))
+    points = dict(zip(AXES, np.stack([np.degrees(speed), torque], axis=1).mT, strict=True))
     return Requirements(
         {axis: Requirement(axis in case.tremor.in_torques, *rows[axis]) for axis in case.sensed},
         {axis: _outline(points[axis]) for axis in case.sensed},
@@ -88,19 +85,27 @@ def envelope_of(several: Sequence[Requirements]) -> Requirements:
     return Requirements(axes, envelopes)
 
 
-def _series(case: Case, episode: Episode) -> tuple[Floats, ...]:
-    reference, first = episode.reference, case.episodes[0].reference
-    angle, speed, _ = reference.with_rates(episode.deviation[:, : len(AXES)])
+def _series(case: Case, episode: Episode, impedance: Impedance) -> list[Floats]:
+    """The tremor's (15, n) torque and speed. Then, to save memory, only the (15, 2) extremes of its
+    angle, of the angle and the speed with the voluntary movement, and of the drive."""
+    reference, first, rig = episode.reference, case.episodes[0].reference, case.rig
+    states, deviation = reference.states(rig), reference.with_rates(episode.deviation)
+    angle, speed, _ = deviation[..., : len(AXES)]
     intended = reference.angles_about(first.shoulder[0])
     # Each stretch was unwrapped alone, and may be whole turns from the first.
     intended -= 2 * np.pi * np.rint((intended[0] - first.angles[0]) / (2 * np.pi))
-    carried = case.rig.axis_rates(reference.states(case.rig)[1])
-    return episode.torques, angle, speed, intended + angle, carried + speed
+    totals = intended + angle, rig.axis_rates(states[1]) + speed
+    spanned = angle, *totals, rig.drive(states, deviation, impedance)
+    extremes = (np.column_stack([x.min(axis=0), x.max(axis=0)]) for x in spanned)
+    return [episode.torques.T.copy(), speed.T.copy(), *extremes]
+
+
+def _peak(values: Floats) -> Floats:
+    return np.abs(values).max(axis=1)
 
 
 def _levels(values: Floats) -> list[Floats]:
-    size = np.abs(values)
-    return [size.max(axis=0), np.percentile(size, 95, axis=0), np.sqrt(np.mean(size**2, axis=0))]
+    return [_peak(values), np.percentile(np.abs(values), 95, axis=1), rms(values, axis=1)]
 
 
 def _bandwidth(episodes: Sequence[Episode]) -> Floats:
@@ -113,6 +118,6 @@ def _bandwidth(episodes: Sequence[Episode]) -> Floats:
 
 def _outline(points: Floats) -> Floats:
     """The convex outline of (n, 2) points: the outermost in each of a fan of directions."""
-    x, y = (points / np.maximum(np.abs(points).max(axis=0), 1e-300)).T
-    corners = dict.fromkeys(int((d.real * x + d.imag * y).argmax()) for d in _DIRECTIONS)
+    scaled = points / np.maximum(np.abs(points).max(axis=0), 1e-300)
+    corners = dict.fromkeys(int((scaled @ direction).argmax()) for direction in _DIRECTIONS)
     return points[[*corners, next(iter(corners))]]

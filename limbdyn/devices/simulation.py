@@ -12,7 +12,7 @@ from limbdyn._display import Described
 from limbdyn.devices.case import Case, Episode
 from limbdyn.dynamics.control import ControlLaw, Feedback, StretchReflex, run
 from limbdyn.dynamics.equations import Equations, RunawayError
-from limbdyn.dynamics.equipped_arm import BODY_COORDINATES, Reference
+from limbdyn.dynamics.equipped_arm import BASE, BODY_COORDINATES, Reference
 from limbdyn.dynamics.tracking import Response, respond
 from limbdyn.models.axes import AXES
 from limbdyn.models.hardware import BARE, Hardware
@@ -118,10 +118,10 @@ class Replay:
         self._episodes = sorted(case.strongest, key=lambda episode: episode.start_s)
         self._drives = [self._drive(episode) for episode in self._episodes]
         self._bare = [response.deviation[0] for response in self._responses(BARE)]
-        self._intended = np.vstack([e.reference.states(case.rig)[0] for e in self._episodes])
-        self._path = case.rig.fingertip(self._intended)
+        self._path = np.vstack([e.reference.points(case.model)[:, -1] for e in self._episodes])
         self._recorded = self._shaking(self._departures([e.faded for e in self._episodes]))
-        self._replayed = self._departures(self._bare)
+        self._untreated = self._departures(self._bare)
+        self._replayed = self._shaking(self._untreated)
 
     def run(self, hardware: Hardware, program: Program | None = None) -> Simulation:
         episodes, band = self._episodes, self.case.band
@@ -133,13 +133,13 @@ class Replay:
             return replace(bare, worn=lost, drift_m=math.nan, hinges=None, clip=None)
         worn = [response.deviation[0, :, :BODY_COORDINATES] for response in responses]
         treated, rate_hz = self._departures(worn), episodes[0].rate_hz
-        slow = band.intended(treated[:, :3] - self._replayed[:, :3], rate_hz)
+        slow = band.intended(treated[:, :3] - self._untreated[:, :3], rate_hz)
         torques, speeds, *hinges = np.hstack([*map(_loads, episodes, responses)])
         strokes = [response.strokes for response in responses]
         return Simulation(
             time=np.concatenate([episode.start_s + episode.reference.time for episode in episodes]),
             recorded=self._recorded,
-            bare=self._shaking(self._replayed),
+            bare=self._replayed,
             worn=self._shaking(treated),
             drift_m=float(np.sqrt(np.mean(slow**2, axis=0).sum())),
             torques=torques,
@@ -167,8 +167,8 @@ class Replay:
         return run(simulation, program.start() if program else None)
 
     def _drive(self, episode: Episode) -> Floats:
-        faded = episode.faded
-        drive = replace(episode, deviation=faded).drive(self.case.rig, self._impedance)
+        rig, path, faded = self.case.rig, episode.reference, episode.faded
+        drive = rig.drive(path.states(rig), path.with_rates(faded), self._impedance)
         if self._reflex:
             drive -= self._reflex.torques(faded[:, : len(AXES)], episode.rate_hz)
         return drive
@@ -179,9 +179,9 @@ class Replay:
 
     def _departures(self, deviations: Sequence[Floats]) -> Floats:
         """(n, 3 + 15): how far the fingertip and the angles are off their path."""
-        rig, deviation, q = self.case.rig, np.vstack(deviations), self._intended.copy()
-        q[:, rig.q_index] += deviation
-        return np.hstack([rig.fingertip(q) - self._path, deviation[:, : len(AXES)]])
+        pairs, whole = zip(self._episodes, deviations, strict=True), np.vstack(deviations)
+        tips = np.vstack([e.reference.points(self.case.model, x)[:, -1] for e, x in pairs])
+        return np.hstack([tips - self._path + whole[:, BASE], whole[:, : len(AXES)]])
 
     def _shaking(self, departures: Floats) -> Shaking:
         tremor = self.case.band.tremor(departures, self._episodes[0].rate_hz)

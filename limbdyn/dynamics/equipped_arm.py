@@ -20,10 +20,10 @@ from scipy.interpolate import make_interp_spline
 from limbdyn._arrays import Floats
 from limbdyn._display import Described
 from limbdyn.dynamics.rnea import rnea_rows
-from limbdyn.kinematics.joints import gimbal
+from limbdyn.kinematics.joints import gimbal, joint_positions, segment_orientations
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import AXES, AXIS_ORDER, SEGMENTS
-from limbdyn.models.export import links
+from limbdyn.models.export import pinocchio_chain
 from limbdyn.models.hardware import Mount, Part
 from limbdyn.models.impedance import Impedance
 from limbdyn.signals import quaternion as quat
@@ -47,7 +47,7 @@ class Rig:
 
     def __init__(self, model: ArmModel, parts: Sequence[Part] = ()) -> None:
         self.model = model
-        self.chain: Any = pin.Model()
+        self.chain = pinocchio_chain(model, balls=["ZUA"], sliding=True)
         self.chain.gravity.linear = np.zeros(3)
         self._mounted: list[str] = []
         self.rotors: list[tuple[int, Floats]] = []
@@ -55,7 +55,7 @@ class Rig:
         self._mounts: dict[int, Mount] = {}
         # The coordinate of each part's own mount, by name.
         self.strokes: dict[str, int] = {}
-        self._hinges, ball = self._add_arm()
+        *self._hinges, ball = map(self.chain.getJointId, (*AXES, "before ZUA"))
         # Pinocchio needs each subtree's joints numbered in a row, so distal parts come first.
         for part in sorted(parts, key=lambda part: -SEGMENTS.index(part.segment)):
             self._add_part(part)
@@ -104,6 +104,13 @@ class Rig:
         """Inverse dynamics, row by row."""
         return rnea_rows(self.chain, *(np.ascontiguousarray(x, float) for x in (q, v, a)))
 
+    def drive(self, intended: States, deviation: Floats, impedance: Impedance) -> Floats:
+        """The (n, 15) torque that makes the arm leave these states by a (3, n, 18) deviation."""
+        net = self.efforts(*self.deviated(intended, deviation)) - self.efforts(*intended)
+        angles, speeds = deviation[:2, :, : len(AXES)]
+        absorbed = angles @ impedance.stiffness.T + speeds @ impedance.damping.T
+        return net[:, self.v_index[: len(AXES)]] + absorbed
+
     def inertia(self, q: Floats) -> Floats:
         """The mass matrix of a deviation."""
         return pin.crba(self.chain, self.data, q)[self.v_index[:, None], self.v_index]
@@ -116,18 +123,9 @@ class Rig:
             total -= turning.T @ cross @ turning
         return total
 
-    def fingertip(self, q: Floats) -> Floats:
-        """(n, 3) positions in the world."""
-        points = np.empty((len(q), 3))
-        for index, row in enumerate(q):
-            pin.forwardKinematics(self.chain, self.data, row)
-            points[index] = pin.updateFramePlacement(self.chain, self.data, self._tip).translation
-        return points
-
     def fingertip_jacobian(self, q: Floats) -> Floats:
-        both = pin.computeFrameJacobian(
-            self.chain, self.data, q, self._tip, pin.LOCAL_WORLD_ALIGNED
-        )
+        tip = self.chain.getFrameId("fingertip")
+        both = pin.computeFrameJacobian(self.chain, self.data, q, tip, pin.LOCAL_WORLD_ALIGNED)
         return both[:3, self.v_index]
 
     def segment_jacobian(self, q: Floats, segment: str) -> Floats:
@@ -137,8 +135,7 @@ class Rig:
 
     def place(self, part: Part) -> Floats:
         """Where a part sits, from its segment's twist."""
-        segment = self.model[part.segment]
-        along = part.along * segment.length_m * segment.direction
+        along = part.along * self.model[part.segment].span_m
         return along + part.offset_m - self.twist_origin(part.segment)
 
     def twist(self, segment: str) -> int:
@@ -148,7 +145,7 @@ class Rig:
     def twist_origin(self, segment: str) -> Floats:
         """Where that joint is, from the segment's proximal end."""
         bone = self.model[segment]
-        return (len(bone.bodies) - 1) / 2 * bone.length_m * bone.direction
+        return (len(bone.bodies) - 1) / 2 * bone.span_m
 
     def passive(self, impedance: Impedance) -> tuple[Floats, Floats]:
         """Stiffness and damping of a deviation: the joints' own, and those of the parts' mounts."""
@@ -159,27 +156,12 @@ class Rig:
             stiffness[index, index], damping[index, index] = spring.stiffness, spring.damping
         return stiffness, damping
 
-    def _add_arm(self) -> tuple[list[int], int]:
-        add, hinges = self.chain.addJoint, []
-        joint = add(0, pin.JointModelTranslation(), pin.SE3.Identity(), "base")
-        for link in links(self.model):
-            origin = link.origin_m
-            if link.axis == "ZUA":
-                joint = ball = add(joint, pin.JointModelSpherical(), _shift(origin), "ball")
-                origin = np.zeros(3)
-            hinge = _JOINTS["hinge"]["XYZ".index(link.axis[0])]()
-            joint = add(joint, hinge, _shift(origin), link.axis)
-            self._add_mass(joint, link.mass_kg, link.com_m, link.inertia_diagonal)
-            hinges.append(joint)
-        tip = _shift(self.model["hand"].length_m * self.model["hand"].direction)
-        self._tip = self.chain.addFrame(pin.Frame("tip", joint, 0, tip, pin.FrameType.OP_FRAME))
-        return hinges, ball
-
     def _add_part(self, part: Part) -> None:
         joint, place = self.twist(part.segment), self.place(part)
         for spring in filter(None, (*part.strap, part.mount)):
             kind = _JOINTS[spring.kind][spring.direction]()
-            joint = self.chain.addJoint(joint, kind, _shift(place), f"mount{len(self._mounts)}")
+            shift = pin.SE3(np.eye(3), place)
+            joint = self.chain.addJoint(joint, kind, shift, f"mount{len(self._mounts)}")
             place = np.zeros(3)
             self._mounts[joint] = spring
         if part.mount:
@@ -187,17 +169,10 @@ class Rig:
             twins = self._mounted.count(part.name)
             name = part.name if twins == 1 else f"{part.name} {twins}"
             self.strokes[name] = BODY_COORDINATES + len(self._mounts) - 1
-        self._add_mass(joint, part.mass_kg, place, np.array(part.inertia, dtype=float))
+        inertia = pin.Inertia(float(part.mass_kg), place, np.diag(part.inertia))
+        self.chain.appendBodyToJoint(joint, inertia, pin.SE3.Identity())
         if any(part.spin_nms):
             self.rotors.append((joint, pin.skew(np.array(part.spin_nms, dtype=float))))
-
-    def _add_mass(self, joint: int, mass_kg: float, centre: Floats, diagonal: Floats) -> None:
-        inertia = pin.Inertia(float(mass_kg), centre, np.diag(diagonal))
-        self.chain.appendBodyToJoint(joint, inertia, pin.SE3.Identity())
-
-
-def _shift(origin: Floats) -> Any:
-    return pin.SE3(np.eye(3), origin)
 
 
 def curve(samples: Floats, rate_hz: float) -> Any:
@@ -268,6 +243,10 @@ class Reference(Described):
         angles, turned = self.angles + turns, quat.multiply(self.shoulder, shoulder_rotation(turns))
         angles[:, SHOULDER] = gimbal(quat.normalise(turned), "upper_arm").angles
         return angles
+
+    def points(self, model: ArmModel, deviation: Floats | None = None) -> Floats:
+        """(n, 6, 3) the joints and the fingertip, in metres from the base, likewise."""
+        return joint_positions(model, segment_orientations(self.chain_angles(deviation)))
 
     def angles_about(self, home: Floats) -> Floats:
         """The (n, 15) angles, with the shoulder's about its own axes from a ``home`` rotation."""
