@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy import fft, signal
+from scipy import fft
 
 from limbdyn._arrays import BLOCK, Bools, Floats, in_threads
 from limbdyn._display import Described
@@ -131,6 +131,9 @@ def _read(
     spin_sd = math.radians(sensors.gyroscope_noise_deg_s)
     spin = sensing.reading(spin, spin_sd, sensing.FULL_SCALE_RAD_S, sensors.bits, inertial)
     if sensors.bandwidth_hz and sensors.bandwidth_hz < rate_hz / 2:
+        # Importing this takes longer than making a trial.
+        from scipy import signal
+
         low_pass = signal.butter(4, sensors.bandwidth_hz, fs=rate_hz)
         force, spin = signal.filtfilt(*low_pass, [force, spin], axis=1, padlen=count // 10)
     orientations = quat.normalise(sensing.quantise(orientations, 1.0, sensors.bits))

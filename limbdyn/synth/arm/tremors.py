@@ -224,8 +224,10 @@ def _burst_gate(bursts_s: Sequence[float], duration_s: float, rng: Generator) ->
 
 def drive_arm(
     calm: ArmTruth, muscles: Muscles, tremor: Tremor, pattern: Floats
-) -> tuple[Curve, Floats]:
-    """The motion and its (n, 15) drive. ``pattern`` is the tremor that would be prescribed."""
+) -> tuple[Curve, Floats, Floats]:
+    """The motion, and its (n, 15) envelope and drive. ``pattern`` is what would be prescribed."""
+    from scipy.signal import hilbert
+
     from limbdyn.dynamics.forward import simulate
 
     model, path, rate_hz = calm.model, calm.angles, calm.rate_hz
@@ -252,4 +254,6 @@ def drive_arm(
         pilot = simulate(model, path[rows], drive[rows] / 10, rate_hz, impedance=impedance)
         drive *= wanted[rows].std(axis=0).max() / (10 * pilot.deviations.std(axis=0).max())
     moved = simulate(model, path, drive, rate_hz, impedance=impedance, step_rate_hz=_STEP_RATE_HZ)
-    return Curve(moved.angles, moved.velocities, moved.accelerations), drive
+    # Nobody prescribed this envelope, so it is that of the analytic signal.
+    envelope = np.abs(hilbert(moved.angles - path, 2 * len(path), 0))[: len(path)]
+    return Curve(moved.angles, moved.velocities, moved.accelerations), envelope, drive

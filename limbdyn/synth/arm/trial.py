@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
-from scipy.signal import hilbert
 
 from limbdyn._arrays import Floats
 from limbdyn._progress import step
@@ -331,9 +330,7 @@ def synthesise_arm(
         if muscles is None:
             motion = voluntary + pattern
         else:
-            motion, drive = tremors.drive_arm(truth, muscles, tremor, pattern.value)
-            # Nobody prescribed this envelope, so it is that of the analytic signal.
-            envelope = np.abs(hilbert(motion.value - truth.angles, 2 * len(time), 0))[: len(time)]
+            motion, envelope, drive = tremors.drive_arm(truth, muscles, tremor, pattern.value)
         truth = ArmTruth(model, rate_hz, motion, voluntary, frequency_hz, envelope, drive)
         del pattern  # An hour of it is 130 MB.
     truth = principal_angles(truth)
