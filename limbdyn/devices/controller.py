@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from limbdyn._arrays import rms
 from limbdyn._progress import track
 from limbdyn.devices import findings as words
 from limbdyn.devices import report
@@ -218,10 +219,8 @@ def _run(wearers: Wearers, scenarios: list[Scenario], motors: Hardware, program:
         distortion = max(x["swing_distortion_percent"] for each in swings for x in each.values())
     # The wearer may relax or stiffen, whatever the posture. Noise would pass for shaking.
     tapped = {x._replace(stiffness=k, shift_hz=0.0) for x in scenarios for k in STIFFNESSES[::3]}
-    exact = _sensors(0, program.feedback.sensors.segments if program.feedback.sensors else ())
-    quiet = program._replace(feedback=replace(program.feedback, sensors=exact))
     bounded = math.isfinite(distortion + cuts.sum())
-    stable = bounded and all(_settles(*arm(x), quiet) for x in tapped)
+    stable = bounded and all(_settles(*arm(x), partial(program, noise=0)) for x in tapped)
     low, served = float(wearers.overall(cuts, scenarios)), wearers.served(cuts, scenarios)
     high = float(cuts[cases == cases[np.argmax(cuts == low)]].max())
     return stable, low, high, served if stable else 0.0, distortion, float(np.max(peaks))
@@ -239,7 +238,7 @@ def _settles(replay: Replay, hardware: Hardware, program: Program) -> bool:
         return False
     treated = np.isin(AXES, hardware.hinged_axes)
     speeds = np.array([moved.deviation[1, :, : len(AXES)], moved.hinges[1]])[..., treated]
-    first, last = (np.sqrt(np.mean(speeds[:, x] ** 2, 1)) for x in (time < 1, time > time[-1] - 1))
+    first, last = (rms(speeds[:, x], axis=1) for x in (time < 1, time > time[-1] - 1))
     return bool(np.all(last < _SETTLED * np.minimum(first[0], _TAP_RAD_S)))
 
 
@@ -278,9 +277,12 @@ def _program(target: Any, values: Mapping[str, Any], law: OwnController, delay_s
         raise InputError(f"The `controller` cannot be called. {_HOW}")
     # A law that takes angles and speeds reads the encoders alone.
     segments = DeviceSensors.segments if required_arguments(made) == 1 else ()
-    sensors, hz = _sensors(law.sensor_noise, segments), law.controller_rate_hz
-    feedback = Feedback(controller=target, sensors=sensors, controller_rate_hz=hz, delay_s=delay_s)
-    return Program(feedback, start)
+    sampled = partial(Feedback, controller_rate_hz=law.controller_rate_hz, delay_s=delay_s)
+
+    def program(noise: float = law.sensor_noise) -> Feedback:
+        return sampled(controller=start(), sensors=_sensors(noise, segments))
+
+    return program
 
 
 def _located(given: str) -> tuple[Path, str]:

@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._arrays import Floats, rms
 from limbdyn.devices.case import Case
 from limbdyn.devices.kinds import ActiveOrthosis
 from limbdyn.devices.problem import Build, Outcome, Wearers, slackest
 from limbdyn.devices.settings import Goal
 from limbdyn.devices.simulation import Program, Replay
+from limbdyn.dynamics.control import Feedback
 from limbdyn.dynamics.equations import RunawayError
 from limbdyn.dynamics.equipped_arm import SHOULDER, SHOULDER_ORDER, Reference, shoulder_rotation
 from limbdyn.kinematics.joints import joint_positions, segment_orientations
@@ -61,7 +62,7 @@ class Movement:
         index, mount, segment = SEGMENTS.index(part.segment), part.mount, self.model[part.segment]
         facing = self._orientations[index]
         if mount.kind == "slide":
-            place = part.along * segment.length_m * segment.direction + part.offset_m
+            place = part.along * segment.span_m + part.offset_m
             position = self._joints[:, index] + quat.rotate(facing, place)
             mass = part.mass_kg
             push = mass * quat.rotate_back(facing, self._rate(self._rate(position)))
@@ -107,7 +108,7 @@ def swing(case: Case, axis: str, size_rad: float, frequency_hz: float) -> Moveme
 
 
 def simulate_swing(
-    replay: Replay, hardware: Hardware, goal: Goal, program: Program | None = None
+    replay: Replay, hardware: Hardware, goal: Goal, program: Program = Feedback
 ) -> Figures:
     """What motors do to the goal's swing, made on all their axes at once and not corrected.
 
@@ -119,7 +120,7 @@ def simulate_swing(
     path = posed_path(replay.case, turns, _SWING_SAMPLES * goal.swing_frequency_hz)
     moved, last = replay.respond(hardware, program, path, 0 * turns), slice(-_SWING_SAMPLES, None)
     torques = np.abs(moved.motor_torques)[last].max(axis=0)
-    errors = np.degrees(np.sqrt(np.mean(moved.deviation[0, last, : len(AXES)] ** 2, axis=0)))
+    errors = np.degrees(rms(moved.deviation[0, last, : len(AXES)], axis=0))
     shares = 100 * errors * 2**0.5 / (goal.swing_deg or np.inf)
     rows = dict(zip(AXES, np.transpose([torques, errors, shares]).tolist(), strict=True))
     names = "swing_torque_nm", "swing_distortion_deg", "swing_distortion_percent"
@@ -175,7 +176,7 @@ class Rating:
         figures = {
             "peak_torque_nm": _peak(torque),
             "rated_torque_nm": safety * max(passive + motoring, _peak(torque)),
-            "rms_torque_nm": float(np.sqrt(np.mean(torque**2))),
+            "rms_torque_nm": float(rms(torque)),
             "peak_speed_deg_s": float(np.degrees(_peak(speed))),
             "peak_power_w": _peak(torque * speed),
             "mean_absorbed_power_w": float(-np.mean(torque * speed)),

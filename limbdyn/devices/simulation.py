@@ -10,7 +10,7 @@ import numpy as np
 from limbdyn._arrays import Floats
 from limbdyn._display import Described
 from limbdyn.devices.case import Case, Episode
-from limbdyn.dynamics.control import ControlLaw, Feedback, StretchReflex, run
+from limbdyn.dynamics.control import Feedback, StretchReflex, run
 from limbdyn.dynamics.equations import Equations, RunawayError
 from limbdyn.dynamics.equipped_arm import BASE, BODY_COORDINATES, Reference
 from limbdyn.dynamics.tracking import Response, respond
@@ -28,11 +28,8 @@ def amplitude_reduction(before: Any, after: Any) -> Any:
     return 100 * (1 - np.sqrt(after / before))
 
 
-class Program(NamedTuple):
-    """A user's controller: how it is sampled, and what makes a fresh one."""
-
-    feedback: Feedback
-    start: Callable[[], ControlLaw]
+# It makes the feedback for one simulation, with a user's controller started afresh.
+Program = Callable[..., Feedback]
 
 
 class Shaking(NamedTuple):
@@ -123,7 +120,7 @@ class Replay:
         self._untreated = self._departures(self._bare)
         self._replayed = self._shaking(self._untreated)
 
-    def run(self, hardware: Hardware, program: Program | None = None) -> Simulation:
+    def run(self, hardware: Hardware, program: Program = Feedback) -> Simulation:
         episodes, band = self._episodes, self.case.band
         try:
             responses = self._responses(hardware, program)
@@ -152,7 +149,7 @@ class Replay:
     def respond(
         self,
         hardware: Hardware,
-        program: Program | None,
+        program: Program,
         path: Reference,
         drive: Floats,
         imposed: Floats | None = None,
@@ -162,9 +159,8 @@ class Replay:
         if hardware.controller:
             rate_hz = max(2 * rate_hz, 4 / getattr(hardware.controller, "delay_s", 1))
         equations = Equations(self.case.model, hardware, self._impedance, self._free)
-        feedback = replace(program.feedback if program else Feedback(), reflex=self._reflex)
-        simulation = respond(equations, path, drive, feedback, rate_hz, imposed)
-        return run(simulation, program.start() if program else None)
+        feedback = replace(program(), reflex=self._reflex)
+        return run(respond(equations, path, drive, feedback, rate_hz, imposed), feedback.controller)
 
     def _drive(self, episode: Episode) -> Floats:
         rig, path, faded = self.case.rig, episode.reference, episode.faded
@@ -173,7 +169,7 @@ class Replay:
             drive -= self._reflex.torques(faded[:, : len(AXES)], episode.rate_hz)
         return drive
 
-    def _responses(self, hardware: Hardware, program: Program | None = None) -> list[Response]:
+    def _responses(self, hardware: Hardware, program: Program = Feedback) -> list[Response]:
         pairs = zip(self._episodes, self._drives, strict=True)
         return [self.respond(hardware, program, e.reference, drive, e.faded) for e, drive in pairs]
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from limbdyn._arrays import Complexes, Floats
+from limbdyn._arrays import Complexes, Floats, rms
 from limbdyn.devices.kinds.passive import Device, Sizes, joint_damping
 from limbdyn.devices.settings import DataSheet, Loop
 from limbdyn.errors import InputError
@@ -66,7 +66,7 @@ class Motor(DataSheet, kw_only=True):
     def duty(self, torque_nm: Floats, speed_rad_s: Floats) -> dict[str, float]:
         """Current, heat and energy for (n,) series of the motor's torque and speed at the joint."""
         current = torque_nm / self._nm_per_a
-        figures = {"rms_current_a": float(np.sqrt(np.mean(current**2)))}
+        figures = {"rms_current_a": float(rms(current))}
         if self.winding_ohm is None:
             return figures
         winding = self.winding_ohm * current**2
