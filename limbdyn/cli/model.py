@@ -28,12 +28,10 @@ def command(
     out: Path | None, kind: str | None, stiffness: float | None, subject: dict[str, Any]
 ) -> None:
     """Scale the 15-axis arm to a subject, print its segments with their sources, and export it."""
-    import numpy as np
-
     from limbdyn.errors import OutputError, spell
     from limbdyn.io.results import atomic_file
-    from limbdyn.models import Impedance, mjcf, passive_impedance
-    from limbdyn.models.export import is_export, osim, urdf
+    from limbdyn.models.export import is_export, mjcf, osim, urdf
+    from limbdyn.models.impedance import LIMP, passive_impedance
     from limbdyn.torques.setup import make_setup
 
     if out is None and kind:
@@ -45,8 +43,7 @@ def command(
     model = setup.model()
     if out and out.exists() and not is_export(out):
         raise OutputError(f"This would overwrite {out}, which is no export. Choose another --out.")
-    free = Impedance(*np.zeros((2, 15, 15)))
-    impedance = free if stiffness == 0 else passive_impedance(model.side, stiffness or 1.0)
+    impedance = LIMP if stiffness == 0 else passive_impedance(model.side, stiffness or 1.0)
     click.echo(f"{model.side.capitalize()} arm, {model.height_m:g} m, {model.mass_kg:g} kg\n")
     click.echo(f"{'':10}{'length':>8}{'mass':>9}{'centre':>8}{'transverse':>12}{'axial':>11}")
     click.echo(f"{'':10}{'m':>8}{'kg':>9}{'m':>8}{'kg·m²':>12}{'kg·m²':>11}")

@@ -18,7 +18,9 @@ from limbdyn.dynamics.result import TorqueResult
 from limbdyn.errors import InputError
 from limbdyn.io.tasks import Part
 from limbdyn.models.arm import ArmModel
-from limbdyn.models.axes import AXES, SEGMENTS, axis_index, mirror_sign, segment_of
+from limbdyn.models.axes import AXES, SEGMENTS, axis_index, segment_of
+from limbdyn.models.checks import axis_vector
+from limbdyn.models.postures import mirror_signs
 from limbdyn.notices import Notice, note
 from limbdyn.sensors.names import assign
 from limbdyn.sensors.read import open_source
@@ -90,7 +92,7 @@ def stated_subject(model: ArmModel, statement: TremorStatement) -> Subject:
     peaks = {str(axis): peak for axis, peak in (statement.tremor_deg or {}).items() if peak}
     frequency_hz = statement.frequency_hz or 0.0
     time = np.arange(round(_STATED_S * _STATED_RATE_HZ)) / _STATED_RATE_HZ
-    sizes = np.radians([peaks.get(axis, 0) * mirror_sign(axis, model.side) for axis in AXES])
+    sizes = np.radians(axis_vector(peaks)) * mirror_signs(model.side)
     angles = sizes * np.sin(2 * np.pi * frequency_hz * time)[:, None]
     driven = Driven(tuple(peaks), angles, _STATED_RATE_HZ, 0.0)
     band = TremorBand(frequency_hz, frequency_hz, frequency_hz)

@@ -17,8 +17,7 @@ from limbdyn.dynamics.equipped_arm import Rig
 from limbdyn.errors import InputError
 from limbdyn.models.arm import GRAVITY
 from limbdyn.models.axes import ARM_AXES, AXES, axis_index
-from limbdyn.models.checks import by_axis
-from limbdyn.models.hardware import axis_vector
+from limbdyn.models.checks import axis_vector, by_axis
 from limbdyn.models.impedance import passive_impedance
 from limbdyn.models.sensing import DeviceSensors, sensor_place
 from limbdyn.settings import Settings, setting

@@ -13,7 +13,8 @@ from limbdyn.dynamics.equipped_arm import BODY_COORDINATES, Rig
 from limbdyn.errors import InputError
 from limbdyn.models.arm import GRAVITY, ArmModel
 from limbdyn.models.axes import AXES, axis_index
-from limbdyn.models.hardware import Hardware, axis_vector
+from limbdyn.models.checks import axis_vector
+from limbdyn.models.hardware import Hardware
 from limbdyn.models.impedance import Impedance
 from limbdyn.models.loads import LoadSeries
 

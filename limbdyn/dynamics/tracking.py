@@ -19,7 +19,7 @@ from limbdyn.dynamics.control import Control, Feedback, Paused
 from limbdyn.dynamics.equations import FRICTION, RUNAWAY_RAD_PER_S, Equations, RunawayError
 from limbdyn.dynamics.equipped_arm import BODY_COORDINATES, Reference, curve
 from limbdyn.models.axes import AXES
-from limbdyn.models.hardware import axis_vector
+from limbdyn.models.checks import axis_vector
 
 STEP_RATE_HZ = 500.0
 _STEPS_A_BLOCK = 1000

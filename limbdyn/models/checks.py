@@ -62,3 +62,8 @@ def numbers_by_axis(
     for value in values.values():
         check_range(name, value, low, high, unit)
     return values
+
+
+def axis_vector(values: Mapping[str, float], default: float = 0.0) -> Floats:
+    """(15,) from values by axis."""
+    return np.array([values.get(axis, default) for axis in AXES], dtype=float)

@@ -136,11 +136,6 @@ class Controller(Protocol):
         """A fresh control law, called once a step: the axes' speeds in, their torques out."""
 
 
-def axis_vector(values: Mapping[str, float], default: float = 0.0) -> Floats:
-    """(15,) from values by axis."""
-    return np.array([values.get(axis, default) for axis in AXES])
-
-
 def _all_of(name: str, given: Iterable[object], kind: type) -> tuple[object, ...]:
     items = tuple(given) if isinstance(given, Iterable) else (given,)
     for item in items:

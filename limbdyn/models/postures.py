@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from limbdyn._arrays import Floats
-from limbdyn.errors import check_choice, check_range
-from limbdyn.models.axes import AXES, Side, axis_index, check_side, mirror_sign
+from limbdyn.errors import check_choice
+from limbdyn.models.axes import AXES, Side, check_side, mirror_sign
+from limbdyn.models.checks import axis_vector, numbers_by_axis
 
 # Degrees, for the right arm; axes left out are at zero.
 POSTURES: dict[str, dict[str, float]] = {
@@ -55,8 +56,10 @@ def posture_angles(posture_deg: str | Mapping[str, float], side: Side = "right")
     if not isinstance(posture_deg, Mapping):
         check_choice("posture_deg", posture_deg, POSTURES)
         posture_deg = POSTURES[posture_deg]
-    degrees = np.zeros(len(AXES))
-    for axis, angle in posture_deg.items():
-        check_range("posture_deg", angle, -360, 360, "degrees")
-        degrees[axis_index(axis)] = angle
-    return np.radians(degrees) * [mirror_sign(axis, side) for axis in AXES]
+    degrees = numbers_by_axis("posture_deg", posture_deg, -360, 360, "degrees")
+    return np.radians(axis_vector(degrees)) * mirror_signs(side)
+
+
+def mirror_signs(side: Side) -> Floats:
+    """(15,) the factors that turn a right arm's angles into their mirror image on ``side``."""
+    return np.array([mirror_sign(axis, side) for axis in AXES], dtype=float)

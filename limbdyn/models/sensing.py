@@ -26,8 +26,7 @@ _PLACES = {
 def sensor_place(model: ArmModel, segment: str) -> Floats:
     """From the segment's proximal joint, in its frame, in metres."""
     along, offset = _PLACES[segment]
-    part = model[segment]
-    return along * part.length_m * part.direction + model.height_m * np.array(offset)
+    return along * model[segment].span_m + model.height_m * np.array(offset)
 
 
 def quantise(values: Floats, full_scale: float, bits: int | None) -> Floats:

@@ -7,17 +7,7 @@ from itertools import cycle
 from typing import Any, NamedTuple
 
 from limbdyn._arrays import Floats
-from limbdyn.io.charts import (
-    COLOURS,
-    GREEN,
-    GREY,
-    RED,
-    Bar,
-    Chart,
-    Plot,
-    bar_chart,
-    line,
-)
+from limbdyn.io.charts import COLOURS, GREEN, GREY, RED, Bar, Chart, Plot, bar_chart, line
 from limbdyn.io.report import ReportTable, Section
 from limbdyn.io.result import Result
 from limbdyn.notices import Notice, warning

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from limbdyn._arrays import Floats
+from limbdyn.dynamics.equipped_arm import curve, shoulder_rotation
 from limbdyn.models.arm import GRAVITY, ArmModel
-from limbdyn.models.axes import AXIS_ORDER, SEGMENTS, axis_index, mirror_sign
+from limbdyn.models.axes import AXIS_ORDER, SEGMENTS, mirror_sign
 from limbdyn.models.sensing import sensor_place
 from limbdyn.signals import quaternion as quat
 from limbdyn.synth.arm.curves import Curve, in_blocks
@@ -39,7 +39,7 @@ def mount_motions(model: ArmModel, motion: Curve, skin: Curve | None = None) -> 
                 frame = _hinged(frame, axis, motion[rows, column])
             worn = _hinged(frame, 0, skin[rows]) if skin and segment.name == "upper_arm" else frame
             yield from _moved(worn, sensor_place(model, segment.name))
-            frame = _moved(frame, segment.length_m * segment.direction)
+            frame = _moved(frame, segment.span_m)
 
     parts = in_blocks(block, len(motion.value))
     return {name: Frame(*parts[4 * i : 4 * i + 4]) for i, name in enumerate(SEGMENTS)}
@@ -50,11 +50,10 @@ def skin_turn(model: ArmModel, angles: Floats, rate_hz: float, follows: float) -
 
     The twist is what is left after the shortest swing from the hanging arm.
     """
-    turn = quat.about_axis(1, -np.pi / 2 * mirror_sign("YUA", model.side))
-    for column, axis in enumerate(AXIS_ORDER["upper_arm"], start=axis_index("ZUA")):
-        turn = quat.multiply(turn, quat.about_axis(axis, angles[:, column]))
+    hanging = quat.about_axis(1, np.pi / 2 * mirror_sign("YUA", model.side))
+    turn = quat.between(hanging, shoulder_rotation(angles))
     twist, time = np.unwrap(2 * np.arctan2(turn[:, 1], turn[:, 0])), np.arange(len(turn)) / rate_hz
-    lag = make_interp_spline(time, (follows - 1) * (twist - twist[0]), k=5)
+    lag = curve((follows - 1) * (twist - twist[0]), rate_hz)
     return Curve(lag(time), lag(time, 1), lag(time, 2))
 
 

@@ -12,9 +12,11 @@ from scipy import fft
 
 from limbdyn._arrays import BLOCK, Bools, Floats, in_threads
 from limbdyn._display import Described
+from limbdyn.dynamics.equipped_arm import SHOULDER, shoulder_rotation
 from limbdyn.kinematics.joints import gimbal
 from limbdyn.models import sensing
-from limbdyn.models.axes import ARM_AXES, AXES, AXIS_ORDER, SEGMENTS, axis_index
+from limbdyn.models.axes import ARM_AXES, SEGMENTS
+from limbdyn.models.checks import axis_vector
 from limbdyn.models.postures import posture_angles
 from limbdyn.sensors.sensor import Sensor
 from limbdyn.signals import quaternion as quat
@@ -72,18 +74,15 @@ def held_pose(sensors: Sensors, rng: Generator) -> Floats | None:
         return angles
     if not isinstance(given, Mapping):
         given = {axis: given * np.clip(rng.normal(), -2.5, 2.5) for axis in ARM_AXES}
-    error = np.radians([given.get(axis, 0.0) for axis in AXES])
-    shoulder, turn = slice(axis_index("ZUA"), axis_index("XUA") + 1), quat.IDENTITY
-    for hinges in (angles, error):
-        for axis, angle in zip(AXIS_ORDER["upper_arm"], hinges[shoulder], strict=True):
-            turn = quat.multiply(turn, quat.about_axis(axis, angle))
+    error = np.radians(axis_vector(given))
+    turn = quat.multiply(*shoulder_rotation(np.array([angles, error])))
     swing, drop, twist = gimbal(turn[None], "upper_arm").angles[0]
     if abs(swing) > np.pi / 2:
         # The other set of angles for this orientation, from which the arm lifts without whirling.
         swing, twist = (x - np.copysign(np.pi, x) for x in (swing, twist))
         drop = np.copysign(np.pi, drop) - drop
     angles += error
-    angles[shoulder] = swing, drop, twist
+    angles[SHOULDER] = swing, drop, twist
     return angles
 
 

@@ -11,9 +11,9 @@ from scipy.optimize import least_squares
 from limbdyn._arrays import Floats
 from limbdyn.kinematics.joints import joint_positions, segment_orientations
 from limbdyn.models.arm import ArmModel
-from limbdyn.models.axes import ARM_AXES, AXES, axis_index, mirror_sign
+from limbdyn.models.axes import ARM_AXES, AXES, axis_index
 from limbdyn.models.checks import check_type
-from limbdyn.models.postures import posture_angles
+from limbdyn.models.postures import mirror_signs, posture_angles
 from limbdyn.synth.arm import everyday
 from limbdyn.synth.arm.curves import Curve, in_blocks, keyframes, sample, wander
 from limbdyn.synth.arm.settings import Task
@@ -101,7 +101,7 @@ def plan_task(
     states: list[tuple[float, State | None]] = []
     now = 0.0
     if pose is not None:
-        frames += [(t, pose * mirror_signs(model)) for t in (0.0, POSE_HOLD_S)]
+        frames += [(t, pose * mirror_signs(model.side)) for t in (0.0, POSE_HOLD_S)]
         states += [(0.0, None), (POSE_HOLD_S, None)]
         now = LEAD_IN_S
     while True:
@@ -112,7 +112,7 @@ def plan_task(
             activity = everyday.draw_activity(now, task, rng)
             stay, leave = activity.end_s - now, rng.uniform(*everyday.LEAVE_S) / task.speed
             target = posture(everyday.KINDS[activity.name].posture, model)
-            target = target + everyday.varied(rng) * mirror_signs(model)
+            target = target + everyday.varied(rng) * mirror_signs(model.side)
             state = _STATES.get(activity.name, "moving")
             activities.append(activity)
         frames += [(t, target) for t in (now, now + stay)]
@@ -134,7 +134,7 @@ def voluntary_motion(
 ) -> Curve:
     """The (n, 15) joint angles without tremor."""
     sway, size = wander(rng, plan.times[-1], _SWAY_STEP_S, (len(AXES),)), np.radians(task.sway_deg)
-    awake, signs = plan.begun(time)[:, None], mirror_signs(model)
+    awake, signs = plan.begun(time)[:, None], mirror_signs(model.side)
 
     extras = []
     if plan.activities:
@@ -154,17 +154,13 @@ def posture(name: str, model: ArmModel) -> Floats:
     """A posture's 15 angles. The one at the nose is fitted to the subject's own segments."""
     if name == "nose":
         right = replace(model, segments=tuple(replace(s, side="right") for s in model.segments))
-        return _touch_nose(replace(right, side="right")) * mirror_signs(model)
+        return _touch_nose(replace(right, side="right")) * mirror_signs(model.side)
     return posture_angles(name, model.side)
 
 
 def nose_position(model: ArmModel) -> Floats:
     """From the base of an upright trunk, in metres."""
     return np.array([0.0, 0.0, model["torso"].length_m]) + _NOSE * model.height_m
-
-
-def mirror_signs(model: ArmModel) -> Floats:
-    return np.array([mirror_sign(axis, model.side) for axis in AXES], dtype=float)
 
 
 @lru_cache(maxsize=8)

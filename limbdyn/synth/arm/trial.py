@@ -26,6 +26,7 @@ from limbdyn.kinematics.recording import Recording, align
 from limbdyn.models.arm import ArmModel, arm_model
 from limbdyn.models.axes import AXES, SEGMENTS, label
 from limbdyn.models.checks import check_type
+from limbdyn.models.postures import mirror_signs
 from limbdyn.notices import Notice, note
 from limbdyn.settings import takes
 from limbdyn.signals.filters import PAPER_BAND_HZ
@@ -326,7 +327,7 @@ def synthesise_arm(
     if tremor is not None:
         tremor, notices = tremors.resolve(tremor, plan, rate_hz)
         pattern, frequency_hz, envelope = tremors.oscillate(tremor, plan, time, shaking)
-        pattern, drive = pattern * tasks.mirror_signs(model), None
+        pattern, drive = pattern * mirror_signs(model.side), None
         if muscles is None:
             motion = voluntary + pattern
         else:
