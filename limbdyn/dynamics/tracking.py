@@ -82,8 +82,6 @@ def respond(
     if not (equations.is_smooth or feedback.controller or equations.hardware.controller):
         substeps *= 2
     step_s, moving = 1 / (rate * substeps), equations.moving
-    control = Control(feedback, equations, step_s)
-    stepper = _Stepper(equations, control, step_s)
     push = curve(drive, rate) if substeps > 1 else None
     path = None if imposed is None else curve(imposed, rate)
     states, torques = np.zeros((3, count, equations.size)), np.zeros((count, 4, len(AXES)))
@@ -97,6 +95,7 @@ def respond(
 
     if not len(moving):
         return Response(equations, states, torques)
+    stepper = _Stepper(equations, Control(feedback, equations, step_s), step_s)
     states[2, 0, moving], torques[0] = yield from stepper.start(course(slice(0, 1)), states[:2, 0])
     for rows in split(slice(1, count), max(1, _STEPS_A_BLOCK // substeps)):
         steps = slice((rows.start - 1) * substeps + 1, (rows.stop - 1) * substeps + 1)

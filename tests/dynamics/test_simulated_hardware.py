@@ -39,6 +39,13 @@ WEIGHTLESS = [
 both = pytest.mark.parametrize("run", WEIGHTLESS, ids=["simulate", "forward_dynamics"])
 
 
+@pytest.mark.parametrize("run", [simulate, forward_dynamics])
+def test_an_arm_with_every_axis_locked_only_carries_its_weight(run):
+    held = run(MODEL, 0 * UNIT, DRIVE, RATE, locked=AXES)
+    assert not held.deviations.any()
+    assert held.torques[:, WRIST] == pytest.approx(HAND.mass_kg * 9.81 * HAND.com_m)
+
+
 def phasor(series):
     """Of the last second, against the drive."""
     return 2j * np.mean((series * np.exp(-S * TIME))[-RATE:]) / 0.02
