@@ -96,17 +96,19 @@ class Equations:
 
     def damping(self, q: Floats) -> Floats:
         """Their damping, with the law's and the rotors' gyroscopic coupling."""
-        total = self.block[1] + np.diag(self.slopes[self.moving])
-        if self.rig.rotors:
-            jointed = self.moving[: len(self._rigid)]
-            total[self._jointed] += self.rig.gyroscopic(q)[jointed[:, None], jointed]
+        rig, total = self.rig, self.block[1] + np.diag(self.slopes[self.moving])
+        for joint, cross in rig.rotors:
+            axes = pin.computeJointJacobian(rig.chain, rig.data, q, joint)[3:, self._rigid]
+            total[self._jointed] -= axes.T @ cross @ axes
         return total
 
     def outside(self, time_s: float, q: Floats, v: Floats, a: Floats, turning: Floats) -> Floats:
         """What loads, and rotors that turn at the rates ``turning``, add to Pinocchio's efforts."""
         rig, efforts = self.rig, np.zeros(len(v))
-        if rig.rotors:
-            efforts[rig.v_index] -= rig.gyroscopic(q) @ turning[rig.v_index]
+        for joint, cross in rig.rotors:
+            # A momentum H that is turned at ω pushes back with H × ω.
+            axes = pin.computeJointJacobian(rig.chain, rig.data, q, joint)[3:]
+            efforts += cross.dot(axes.dot(turning)).dot(axes)
         for joint, table in self._loads:
             row = self._row(table, time_s)
             pin.forwardKinematics(rig.chain, rig.data, q, v, a)

@@ -115,14 +115,6 @@ class Rig:
         """The mass matrix of a deviation."""
         return pin.crba(self.chain, self.data, q)[self.v_index[:, None], self.v_index]
 
-    def gyroscopic(self, q: Floats) -> Floats:
-        """The skew matrix that the rotors add to the damping."""
-        total = np.zeros((len(self), len(self)))
-        for joint, cross in self.rotors:
-            turning = pin.computeJointJacobian(self.chain, self.data, q, joint)[3:, self.v_index]
-            total -= turning.T @ cross @ turning
-        return total
-
     def fingertip_jacobian(self, q: Floats) -> Floats:
         tip = self.chain.getFrameId("fingertip")
         both = pin.computeFrameJacobian(self.chain, self.data, q, tip, pin.LOCAL_WORLD_ALIGNED)

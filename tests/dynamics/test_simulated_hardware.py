@@ -221,3 +221,17 @@ def test_a_mass_that_is_picked_up_makes_the_wrist_sag_until_it_is_put_down():
 def test_bad_arguments_are_named(run, options, words):
     with pytest.raises(InputError, match=words):
         run(DRIVE, **options)
+
+
+@pytest.mark.parametrize("axis", ["ZUA", "ZLA"])
+def test_turning_a_rotor_takes_its_gyroscopic_moment_at_the_shoulder(axis):
+    # A momentum H along the forearm, turned about the vertical at ω, takes the moment ω × H.
+    momentum, speed = 0.5, 0.3
+    path = np.outer(speed * TIME, np.eye(15)[AXES.index(axis)])
+    rotors = [Hardware((Part("hand", 0.5, 0.1, spin_nms=(0, x, 0)),)) for x in (momentum, 0)]
+    spun, still = (simulate(MODEL, path, 0 * UNIT, RATE, locked=AXES, hardware=x) for x in rotors)
+    elbow = path[:, AXES.index("ZLA")]
+    expected = -speed * momentum * np.column_stack([np.cos(elbow), np.sin(elbow), 0 * elbow])
+    assert spun.shoulder_moment - still.shoulder_moment == pytest.approx(expected, abs=1e-8)
+    shoulder = [AXES.index(name) for name in ("XUA", "YUA", "ZUA")]
+    assert (spun.torques - still.torques)[:, shoulder] == pytest.approx(expected, abs=1e-8)
