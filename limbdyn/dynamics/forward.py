@@ -204,6 +204,8 @@ class Simulator:
             self._reading, deviations = self._episode.send(torques)
             self.deviations, self.done = deviations.copy(), False
         except StopIteration as end:
+            if not hasattr(self, "_reading"):
+                raise InputError("Every axis is `locked`, so there is nothing to step.") from None
             self.result = end.value
         return self._reading
 

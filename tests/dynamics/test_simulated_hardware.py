@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from limbdyn.dynamics import StretchReflex, control, forward_dynamics, simulate
+from limbdyn.dynamics import Simulator, StretchReflex, control, forward_dynamics, simulate
 from limbdyn.dynamics.equations import Equations
 from limbdyn.dynamics.equipped_arm import Reference
 from limbdyn.dynamics.tracking import respond
@@ -44,6 +44,11 @@ def test_an_arm_with_every_axis_locked_only_carries_its_weight(run):
     held = run(MODEL, 0 * UNIT, DRIVE, RATE, locked=AXES)
     assert not held.deviations.any()
     assert held.torques[:, WRIST] == pytest.approx(HAND.mass_kg * 9.81 * HAND.com_m)
+
+
+def test_an_arm_with_every_axis_locked_cannot_be_stepped():
+    with pytest.raises(InputError, match="Every axis is `locked`"):
+        Simulator(MODEL, 0 * UNIT, DRIVE, RATE, RATE, locked=AXES)
 
 
 def phasor(series):
