@@ -11,7 +11,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from limbdyn._arrays import Floats, rows_of
 from limbdyn.dynamics.noise_floor import LEAST_NM, noise_variances, squared_inertias
@@ -26,7 +25,7 @@ from limbdyn.models.arm import ArmModel, Segment
 from limbdyn.models.axes import SEGMENTS
 from limbdyn.models.loads import LoadSeries
 from limbdyn.signals import quaternion as quat
-from limbdyn.signals.filters import band_gain
+from limbdyn.signals.filters import band_gain, impulse_response
 
 _INSTANTS, _CANDIDATES = 128, 20_000
 # docs/intervals.md says where these figures come from. Most are assumed.
@@ -213,11 +212,7 @@ class Sample:
         return band_gain(frequencies_hz, self.result.rate_hz, self.band_hz)
 
     def _kernel(self, gain: Callable[[Floats], Floats]) -> Floats:
-        """A frequency response as weights for a window, exact for a constant."""
-        size = 8 * len(self._offsets)
-        response = gain(fft.rfftfreq(size, 1 / self.result.rate_hz))
-        kernel, taper = fft.irfft(response, size)[..., self._offsets], np.hanning(size // 8)
-        return kernel + (response[..., :1] - kernel.sum(-1, keepdims=True)) * taper / taper.sum()
+        return impulse_response(gain, self.result.rate_hz, self._offsets[-1])
 
     def _with_and_without(self, band: Floats, series: Floats) -> Floats:
         whole = series[self._rows].astype(float)

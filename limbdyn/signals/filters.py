@@ -134,14 +134,27 @@ def tremor_band(
     return filter_series(values, rate_hz, lambda f: band_gain(f, rate_hz, band_hz), reach_s)
 
 
+def impulse_response(gain: Callable[[Floats], Floats], rate_hz: float, reach: int) -> Floats:
+    """A frequency response as weights from ``reach`` samples back to as many ahead.
+
+    What lay beyond is spread over them, so that they stay exact for a constant.
+    """
+    size, taper = 8 * (2 * reach + 1), np.hanning(2 * reach + 1)
+    response = gain(fft.rfftfreq(size, 1 / rate_hz))
+    kernel = fft.irfft(response, size)[..., np.arange(-reach, reach + 1)]
+    return kernel + (response[..., :1].real - kernel.sum(-1, keepdims=True)) * taper / taper.sum()
+
+
 def filter_series(
     values: Floats, rate_hz: float, gain: Callable[[Floats], Floats], reach_s: float
 ) -> Floats:
-    """Apply a frequency response along axis 0. Its impulse response must end within ``reach_s``."""
+    """Apply a frequency response along axis 0. Its impulse response is cut at ``reach_s``."""
     columns = np.asarray(values).reshape(len(values), -1)
     valid = finite_rows(columns)
     filtered = new_series(valid, columns.shape[1])
     margin = math.ceil(reach_s * rate_hz)
+    # Any tail would wrap round, and leave steps between blocks that differentiation magnifies.
+    kernel = impulse_response(gain, rate_hz, margin)
 
     def filter_run(run: slice) -> None:
         extended = extend([column[None, run] for column in columns.T], rate_hz, margin, _RIDGE)
@@ -149,7 +162,7 @@ def filter_series(
         length = run.stop - run.start
         # Overlap-save: many short transforms are quicker than one long one.
         size = fft.next_fast_len(min(length, max(_SHORT_FFT, 8 * margin)) + 2 * margin, real=True)
-        hop, response = size - 2 * margin, gain(fft.rfftfreq(size, 1 / rate_hz))
+        hop, response = size - 2 * margin, fft.rfft(kernel, size)
 
         def filter_block(block: slice) -> None:
             count = block.stop - block.start
@@ -157,7 +170,7 @@ def filter_series(
             extended.fill(window[:, None, : count + 2 * margin], block.start - margin)
             spectra = fft.rfft(sliding_window_view(window, size, axis=-1)[:, ::hop])
             spectra *= response.astype(spectra.dtype)
-            kept = fft.irfft(spectra, size, overwrite_x=True)[..., margin:-margin]
+            kept = fft.irfft(spectra, size, overwrite_x=True)[..., 2 * margin :]
             filtered[run][block] = kept.reshape(len(kept), -1)[:, :count].T
 
         in_threads(filter_block, split(slice(0, length), hop * max(1, 2 * BLOCK // hop)))

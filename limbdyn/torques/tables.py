@@ -53,7 +53,9 @@ def write_series(folder: ResultsFolder, result: TorqueResult, parquet: bool, nam
     with folder.path(f"{name}.csv").open("wb") as file:
         for rows in split(slice(0, len(result.valid)), _ROWS_AT_ONCE):
             block = {label: values[rows] for label, values in columns.items()}
-            types = {label: _decimals(x) for label, x in block.items() if x.dtype == np.float32}
+            types: dict[Any, pl.Decimal] = {
+                label: _decimals(x) for label, x in block.items() if x.dtype == np.float32
+            }
             table = pl.LazyFrame(block, nan_to_null=gaps).cast(types)
             table.sink_csv(file, include_header=not rows.start)
             release_pages()

@@ -10,7 +10,7 @@ from limbdyn.kinematics.joints import joint_angles, joint_positions, segment_ori
 from limbdyn.models.arm import arm_model
 from limbdyn.models.axes import AXES, meaning
 from limbdyn.signals import quaternion as quat
-from limbdyn.signals.filters import tremor_band
+from limbdyn.signals.filters import filter_series, tremor_band
 from tests.motions import sines
 
 seeds = st.integers(0, 2**32)
@@ -91,3 +91,14 @@ def test_the_band_is_the_same_at_any_rate_and_right_to_the_ends(rate_hz, hz, pas
 def test_a_band_beyond_the_rate_is_refused():
     with pytest.raises(InputError, match="`band`"):
         tremor_band(np.zeros(100), 50, (2, 30))
+
+
+def test_a_filter_with_a_long_tail_leaves_no_steps_between_blocks():
+    def gain(hz):
+        return np.maximum(1 - (hz / 3) ** 2.5, 0) ** 2
+
+    hz, time = 0.31, np.arange(60_000) / 100
+    filtered = filter_series(1 + np.sin(2 * np.pi * hz * time), 100, gain, reach_s=1.5)
+    bend = np.diff(filtered, 2)[500:-500] * 100**2
+    exact = -((2 * np.pi * hz) ** 2) * gain(hz) * np.sin(2 * np.pi * hz * time[501:-501])
+    assert bend == pytest.approx(exact, abs=0.005)
