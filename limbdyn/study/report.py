@@ -15,7 +15,7 @@ from limbdyn.io.report import Block, ReportTable, Section
 from limbdyn.io.result import Result
 from limbdyn.study.compare import LINEAR_MODEL, SAME_AMPLITUDE, Cohort, Means
 from limbdyn.study.outcomes import Outcome
-from limbdyn.words import capital, counted, figure, listed, shown
+from limbdyn.words import between, capital, counted, figure, listed, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,9 +122,15 @@ def _effects(cohort: Cohort) -> list[list[_Effect]]:
 
 
 def findings(cohort: Cohort) -> list[str]:
-    """The clearest result of each kind first."""
+    """The clearest result of each kind first; with nothing to compare, the medians."""
     in_turn = filter(None, chain(*zip_longest(*_effects(cohort))))
-    return [effect.sentence() for effect in in_turn][:_MOST_PLOTS]
+    medians = (
+        f"{title} has a median of {figure(median, 3)} in {counted(count, 'subject')}, with the "
+        f"middle half from {between(low, high, 3)}."
+        for title, _, count, median, low, high in _quartiles(cohort, _measured(cohort))
+        if len(cohort.conditions) == 1 and count > 1
+    )
+    return ([effect.sentence() for effect in in_turn] or list(medians))[:_MOST_PLOTS]
 
 
 def sections(cohort: Cohort) -> list[Section]:
@@ -170,13 +176,17 @@ def _conditions(cohort: Cohort) -> Iterator[Block]:
         yield f"These are {_MOST_PLOTS} of {len(cohort.means)} outcomes, the clearest first."
     if len(cohort.conditions) > 1 or not cohort.associations:
         yield condition_chart([condition_plot(cohort.outcomes[n], cohort.means[n]) for n in names])
-    rows = [
+    header = "Outcome", "Condition", "Subjects", "Median", "25%", "75%"
+    yield ReportTable(header, _quartiles(cohort, names))
+
+
+def _quartiles(cohort: Cohort, names: Sequence[str]) -> list[tuple]:
+    return [
         (cohort.outcomes[n].title, condition, len(means), *np.percentile(means, [50, 25, 75]))
         for n in names
         for condition, people in cohort.means[n].items()
         if (means := list(people.values()))
     ]
-    yield ReportTable(("Outcome", "Condition", "Subjects", "Median", "25%", "75%"), rows)
 
 
 def condition_chart(plots: Sequence[Plot]) -> Chart:

@@ -214,8 +214,8 @@ def _error_table(errors: Errors, caption: str) -> ReportTable:
 
 
 def _causes(percent: Floats) -> Chart:
-    words = [[f"{value:.1f}" if value >= 0.05 else "" for value in row] for row in percent]
-    axes = Axis(names=AXES), Axis(names=list(map(in_words, PARAMETERS)))
-    plot = grid_plot("", *axes, percent / max(float(np.nanmax(percent)), 1.0), words)
+    words = [[f"{value:.1f}" if value >= 0.05 else "" for value in row] for row in percent.T]
+    axes = Axis(names=list(map(in_words, PARAMETERS))), Axis(names=AXES)
+    plot = grid_plot("", *axes, percent.T / max(float(np.nanmax(percent)), 1.0), words)
     caption = "RMS torque error, in percent, when only one length or mass is one SD high."
-    return Chart([plot], caption, 1, 260)
+    return Chart([plot], caption, 1, 300)

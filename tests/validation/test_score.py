@@ -177,4 +177,4 @@ def test_an_axis_that_hardly_moves_does_not_speak_for_all(cli):
     true = pl.read_csv("trial/truth/angles.csv")
     true.select("time", pl.col("ZLA", "YUA") * 1.1, pl.col("XLA") + 99).write_csv("angles.csv")
     line = score_estimates("trial", "angles.csv").findings[1]
-    assert "10% of the true RMS. The largest is 99, in XLA" in line
+    assert "10% of the true RMS. The largest is 99°, in XLA" in line

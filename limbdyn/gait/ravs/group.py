@@ -96,7 +96,7 @@ class RavsStudy(GaitResult):
     def findings(self) -> tuple[str, ...]:
         first, second = self.conditions
         return tuple(
-            f"{key}: from {first} to {second}, M changed by {t.mean_change_percent:+.1f} ± "
+            f"{_title(key)}: from {first} to {second}, M changed by {t.mean_change_percent:+.1f} ± "
             f"{t.sd_change_percent:.1f}% in {t.subjects} subjects (t-test of the changes p = "
             f"{figure(t.change_p)}; Wilcoxon p = {figure(t.wilcoxon_p)})."
             for key, t in ((key, group.tests) for key, group in self.groups.items())
@@ -128,6 +128,10 @@ class RavsStudy(GaitResult):
         ]
 
 
+def _title(key: str) -> str:
+    return "Knee tremor" if key == "given" else key
+
+
 def _section(key: str, group: Group, conditions: tuple[str, str]) -> Section:
     t, m = group.tests, np.array([group.before_m, group.after_m])
     rows: list[list[object]] = [
@@ -145,7 +149,7 @@ def _section(key: str, group: Group, conditions: tuple[str, str]) -> Section:
         "M is as the table gave it." if key == "given" else "M is in percent of range.",
     )
     tests = ReportTable(["Test", "Statistic", "p"], rows, caption)
-    return Section(key, [tests, condition_chart([plot]), subjects])
+    return Section(_title(key), [tests, condition_chart([plot]), subjects])
 
 
 @takes(RavsSettings, but=["simulate"])

@@ -41,6 +41,7 @@ _METHODS = {
     "Events": "Each true event was matched by the nearest estimate within {tolerance_s:g} s.",
 }
 # How a finding gives each figure of an estimate that is made in real time.
+_UNITS = {"angles": "°", "torques": " N·m", "moments": " N·m"}
 _WORDS = {
     "error_percent": "{:.0f}% error",
     "lag_ms": "a lag of {:z.0f} ms",
@@ -124,10 +125,11 @@ class Score(Result):
             # A column that hardly moves has a huge relative error, and must not speak for all.
             error, share = np.median(part["rms_error", "error_percent"].to_numpy(), axis=0)
             worst = part.sort("rms_error").row(-1, named=True)
+            unit = _UNITS.get(worst["quantity"].removesuffix("_in_band").split("_")[-1], "")
             lines.append(
                 f"{worst['quantity']}: over {counted(len(part), 'column')}, the median RMS "
-                f"error is {error:.3g} in the files' unit, and {share:.3g}% of the true RMS. "
-                f"The largest is {worst['rms_error']:.3g}, in {worst['column']}."
+                f"error is {error:.3g}{unit}, or {share:.3g}% of the true RMS. "
+                f"The largest is {worst['rms_error']:.3g}{unit}, in {worst['column']}."
             )
         for row in self.causal_summary.to_dicts():
             without = row["error_without_lag_percent"]
