@@ -32,5 +32,5 @@ def test_help_imports_nothing_heavy():
         "print(*sys.modules)"
     )
     loaded = set(python("-c", script).splitlines()[-1].split())
-    assert "limbdyn.cli.torques" in loaded
+    assert "limbdyn.cli.analyses" in loaded
     assert not loaded & {"numpy", "polars", "matplotlib", "pinocchio", "rich"}

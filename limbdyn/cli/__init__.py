@@ -1,4 +1,4 @@
-"""The ``limbdyn`` command. Every public module here holds one ``command``."""
+"""The ``limbdyn`` command."""
 
 import atexit
 import gc
@@ -11,16 +11,19 @@ import click
 
 from limbdyn import _progress as progress
 from limbdyn._version import __version__
-from limbdyn.cli._group import PackageGroup
+from limbdyn.cli import analyses, batch, demo, gait, inspect, live, model, synth
+from limbdyn.cli._group import SpellingGroup
 from limbdyn.cli._terminal import expand_wildcards, print_any_letter
 from limbdyn.errors import LimbdynError
 from limbdyn.words import printable
 
+_MODULES = batch, demo, gait, inspect, live, model, synth
+
 
 @click.group(
     "limbdyn",
-    cls=PackageGroup,
-    package=__name__,
+    cls=SpellingGroup,
+    commands=[*analyses.COMMANDS, *(module.command for module in _MODULES)],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="First time here? Run 'limbdyn demo'. A research tool, not a medical device.",
 )

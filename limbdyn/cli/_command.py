@@ -14,6 +14,10 @@ from limbdyn.words import counted, first_sentence, printable
 
 MAIN = "Main options"
 FILE_OR_FOLDER = click.Path(exists=True, path_type=Path)
+Files = tuple[Path, ...]
+# The settings of one model that were given.
+Given = dict[str, Any]
+takes_files = click.argument("files", nargs=-1, type=FILE_OR_FOLDER, metavar="FILE...")
 
 
 class SettingFlag(click.Option):
@@ -120,9 +124,8 @@ def analysis_command(
 
     def decorate(function: Callable[..., Any]) -> click.Command:
         word = name.rpartition(" ")[2]
-        command = click.command(word, cls=SettingsCommand, short_help=short_help, models=models)(
-            function
-        )
+        declare = click.command(word, cls=SettingsCommand, short_help=short_help, models=models)
+        command = declare(function)
 
         def run(out: Path, report: bool, figures: str | None, **arguments: Any) -> None:
             from limbdyn.io.results import check_folder
@@ -133,8 +136,6 @@ def analysis_command(
             found = function(**arguments)
             found.save(out, report, figures)
             announce(found, out)
-            if getattr(found, "failures", None):
-                raise SystemExit(1)
 
         command.params += output_flags(out or f"limbdyn-{word}")
         command.callback = run
@@ -144,7 +145,10 @@ def analysis_command(
 
 
 def announce(result: Any, out: Path) -> None:
-    """Print the leading findings, the notes in brief, the warnings, and where the rest is."""
+    """Print the leading findings, the notes in brief, the warnings, and where the rest is.
+
+    A result with failures then ends the command with status 1.
+    """
     # Wipes a progress bar's line; click drops the code where there is no terminal.
     click.echo("\x1b[2K\x1b[0G", nl=False, err=True)
     findings: Sequence[str] = result.findings
@@ -155,6 +159,8 @@ def announce(result: Any, out: Path) -> None:
     click.echo(f"Results: {out}" + (f" ({counted(folded, 'more finding')})" if folded > 0 else ""))
     if (report := out / "report.html").exists():
         click.echo(f"Report:  {report}")
+    if getattr(result, "failures", None):
+        raise SystemExit(1)
 
 
 def show_notices(notices: Sequence[Notice], notes_to_stderr: bool = False) -> None:

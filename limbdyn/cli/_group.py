@@ -1,7 +1,5 @@
-"""A command group whose members are the modules of a package, imported only when used."""
+"""A command group in which the library's messages name flags, not keywords."""
 
-import importlib
-import pkgutil
 from typing import Any
 
 import click
@@ -25,18 +23,3 @@ class SpellingGroup(click.Group):
             except LimbdynError as error:
                 error.args = (spell(str(error)),)
                 raise
-
-
-class PackageGroup(SpellingGroup):
-    def __init__(self, *args: Any, package: str, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self._package = package
-
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        modules = pkgutil.iter_modules(importlib.import_module(self._package).__path__)
-        return sorted(module.name for module in modules if not module.name.startswith("_"))
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
-            return None
-        return importlib.import_module(f"{self._package}.{cmd_name}").command

@@ -33,10 +33,7 @@ def _batch_command(name: str) -> click.Command:
     )
     @click.argument("manifest", type=click.Path(exists=True, dir_okay=False, path_type=Path))
     def run(manifest: Path, out: Path, options: dict, settings: dict, **saving: Any) -> None:
-        batch = limbdyn.run_batch(name, manifest, out, options, **saving, **settings)
-        announce(batch, out)
-        if batch.failures:
-            raise SystemExit(1)
+        announce(limbdyn.run_batch(name, manifest, out, options, **saving, **settings), out)
 
     run.params += output_flags(f"limbdyn-batch-{name.replace(' ', '-')}")
     return run

@@ -1,16 +1,12 @@
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
 
 from limbdyn import gait
-from limbdyn.cli._command import FILE_OR_FOLDER, analysis_command
+from limbdyn.cli._command import Files, Given, analysis_command, takes_files
 from limbdyn.cli._group import SpellingGroup
 from limbdyn.errors import InputError
-
-Files = tuple[Path, ...]
-Given = dict[str, Any]
 
 
 @click.group("gait", cls=SpellingGroup)
@@ -24,8 +20,7 @@ def _analysis(name: str, summary: str, flags: str = "", result: str = "") -> Cal
     models = {key: f"limbdyn.gait.settings:{model}" for key, model in models.items() if model}
     result = f"limbdyn.gait:{result or f'{name.title()}Analysis'}"
     declare = analysis_command(f"gait {name}", summary, result=result, **models)
-    files = click.argument("files", nargs=-1, type=FILE_OR_FOLDER, metavar="FILE...")
-    return lambda function: command.add_command(declare(files(function)))
+    return lambda function: command.add_command(declare(takes_files(function)))
 
 
 def _walk_or_study(name: str, files: Files, settings: Given, flags: Given) -> Any:

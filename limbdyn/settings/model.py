@@ -5,18 +5,7 @@ import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cache, wraps
-from math import inf
-from typing import (
-    Any,
-    ClassVar,
-    Literal,
-    ParamSpec,
-    Protocol,
-    Self,
-    TypeVar,
-    dataclass_transform,
-    overload,
-)
+from typing import Any, ClassVar, ParamSpec, Protocol, Self, TypeVar, dataclass_transform, overload
 
 from limbdyn.errors import InputError
 from limbdyn.settings.option import Option
@@ -26,55 +15,12 @@ P = ParamSpec("P")
 R = TypeVar("R", covariant=True)
 
 
-def setting(
-    default: Any,
-    help: str,
-    *,
-    unit: str = "",
-    low: float = -inf,
-    high: float = inf,
-    advice: str = "",
-    check: Callable[[str, Any], Any] | None = None,
-    flag: str | Literal[False] = "",
-    opposite: str = "",
-    also: tuple[str, ...] = (),
-    form: str = "",
-    commas: bool = False,
-    group: str = "",
-    unset: str = "",
-    scale: float = 1.0,
-    bare: str = "",
-) -> Any:
+def setting(default: Any, help: str, **details: Any) -> Any:
     """Declare a field of a :class:`Settings` model. Its annotation is its type.
 
-    Parameters
-    ----------
-    unit, low, high
-        These hold for each number in the value.
-    advice : str
-        Added to the message that refuses a value.
-    check : callable
-        Takes the name and the parsed value, and returns it in its standard form, or raises.
-    flag : str or False
-        By default the name without its unit, and in the singular if the flag is repeated.
-    opposite : str
-        The flag that turns a switch off; by default ``no-`` and the flag.
-    also : tuple of str
-        Other names that it answers to, and by which lower layers' messages know it.
-    form : str
-        How a value is written in the help, such as ``SEGMENT=M``.
-    commas : bool
-        Whether one text may hold several items.
-    group : str
-        The heading in the help. "Main options" comes first.
-    unset : str
-        What the help gives as the default, if that is not the value itself.
-    scale : float
-        One ``unit`` in the field's own unit. Text, the limits and the help are in ``unit``.
-    bare : str
-        With ``commas``, the value of a key that is written without one.
+    The ``details`` are attributes of :class:`Option`.
     """
-    declared = {"option": dict(locals())}
+    declared = {"option": {"default": default, "help": help, **details}}
     if isinstance(default, dict):
         return field(default_factory=default.copy, metadata=declared)
     return field(default=default, metadata=declared)

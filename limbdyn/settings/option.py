@@ -32,7 +32,35 @@ _PLAIN = (*_SCALARS, *_CONTAINERS, Literal, Span)
 
 @dataclass(frozen=True, eq=False)
 class Option:
-    """A field of a :class:`Settings` model. :func:`setting` describes the attributes."""
+    """A field of a :class:`Settings` model.
+
+    Attributes
+    ----------
+    unit, low, high
+        These hold for each number in the value.
+    advice : str
+        Added to the message that refuses a value.
+    check : callable
+        Takes the name and the parsed value, and returns it in its standard form, or raises.
+    flag : str or False
+        By default the name without its unit, and in the singular if the flag is repeated.
+    opposite : str
+        The flag that turns a switch off; by default ``no-`` and the flag.
+    also : tuple of str
+        Other names that it answers to, and by which lower layers' messages know it.
+    form : str
+        How a value is written in the help, such as ``SEGMENT=M``.
+    commas : bool
+        Whether one text may hold several items.
+    group : str
+        The heading in the help. "Main options" comes first.
+    unset : str
+        What the help gives as the default, if that is not the value itself.
+    scale : float
+        One ``unit`` in the field's own unit. Text, the limits and the help are in ``unit``.
+    bare : str
+        With ``commas``, the value of a key that is written without one.
+    """
 
     name: str
     kind: Any = str
