@@ -1,4 +1,4 @@
-"""Array types, runs of samples, and work on long arrays in blocks."""
+"""Runs and sizes of samples, and work on long arrays in blocks."""
 
 import math
 import mmap
@@ -13,16 +13,11 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
-from limbdyn.errors import OutputError
-
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Bools = NDArray[np.bool_]
-Complexes = NDArray[np.complexfloating[Any, Any]]
-
+from limbdyn._types import Bools, Floats
+from limbdyn.errors import InputError, OutputError
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -34,14 +29,27 @@ ON_DISK_FROM = 1_000_000
 _on_disk: "dict[int, weakref.ref[mmap.mmap]]" = {}
 
 
+def as_numbers(given: Any, what: str) -> Floats:
+    """Floats from an array, lists or a data frame. A masked or missing value is NaN."""
+    try:
+        if np.ma.isMaskedArray(given):
+            given = np.ma.filled(given.astype(float), np.nan)
+        elif hasattr(given, "isna") and hasattr(given, "astype"):
+            given = given.astype(float)  # pandas' own missing value becomes NaN.
+        return np.asarray(given.to_numpy() if hasattr(given, "columns") else given, dtype=float)
+    except (TypeError, ValueError) as error:
+        advice = "Give numbers only, in rows of equal length."
+        raise InputError(f"The {what} are not an array of numbers: {error}. {advice}") from error
+
+
 def true_runs(mask: Bools) -> list[slice]:
     """The stretches of consecutive true values in a one-dimensional mask."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return [slice(int(a), int(b)) for a, b in zip(edges[::2], edges[1::2], strict=True)]
 
 
-def rms(values: ArrayLike, axis: int | None = None) -> Any:
-    """The root mean square, summed in double precision."""
+def rms(values: ArrayLike, axis: int | None = 0) -> Any:
+    """The root mean square, by default over time, summed in double precision."""
     return np.sqrt(np.mean(np.square(values), axis, float))
 
 

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from limbdyn._progress import track
+from limbdyn._types import PathLike
 from limbdyn.devices.analysis import Request, named_trials
 from limbdyn.devices.problem import check_sensed
 from limbdyn.devices.results import CohortSizing
 from limbdyn.devices.settings import Goal, SizingSettings
 from limbdyn.devices.sources import Subject, Trial, open_subject
 from limbdyn.errors import InputError
-from limbdyn.io.results import PathLike
 from limbdyn.io.tasks import Part
 from limbdyn.notices import warning
 from limbdyn.settings import takes

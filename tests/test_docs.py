@@ -72,4 +72,4 @@ def test_every_page_is_in_the_sites_contents_and_every_doi_in_the_bibliography()
     assert not [p for p in (ROOT / "docs").glob("*.md") if p.stem not in [*listed, "index"]]
     cited = " ".join(map(text, [*PAGES, *(ROOT / "limbdyn").rglob("*.py")]))
     dois = {doi.rstrip(".").lower() for doi in re.findall(r"\b10\.\d{4,}/[\w./()-]*\w", cited)}
-    assert not [doi for doi in dois if doi not in text(ROOT / "docs/references.md").lower()]
+    assert not [doi for doi in dois if doi not in text(ROOT / "limbdyn/io/references.md").lower()]

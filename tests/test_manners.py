@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import limbdyn
-from limbdyn._display import Described
+from limbdyn._types import Described
 
 # summary.json has released "gait classify --model" as the name of a command.
 _FLAG = r"(?<![\w`-])(?<!gait classify )--[a-z][a-z-]+"

@@ -4,6 +4,7 @@ import contextlib
 import json
 import re
 import shutil
+from importlib import resources
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +43,15 @@ def test_every_released_file_column_and_key_is_written(results, name):
     assert RELEASED[name].keys() <= written.keys()
     for file, names in RELEASED[name].items():
         assert not set(names.split()) - set(" ".join(written[file]).split()), file
+
+
+@pytest.mark.parametrize("name", ["torques", "size", "tremor", "rhythm", "ravs", "treadmill"])
+def test_the_methods_cite_whole_entries_of_the_bibliography(results, name):
+    methods = (results(name) / "methods.md").read_text(encoding="utf-8")
+    cited = methods.partition("## References")[2].strip().splitlines()
+    bibliography = (resources.files("limbdyn.io") / "references.md").read_text("utf-8")
+    assert cited
+    assert set(cited) <= {entry.partition(" — ")[0] for entry in bibliography.splitlines()}
 
 
 # Whatever reaches past the page's edge, but for a table that a screen can scroll.

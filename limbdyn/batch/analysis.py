@@ -4,19 +4,20 @@ import re
 import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
 import polars as pl
 
 from limbdyn._progress import step
+from limbdyn._types import PathLike, Record
 from limbdyn.batch.analyses import ANALYSES, Analysis
 from limbdyn.batch.signals import Summary, one_signal, with_absent_tremor
 from limbdyn.batch.trials import Trial, as_words, plan_trials
 from limbdyn.errors import InputError, check_choice
 from limbdyn.io.report import ReportTable, Section
-from limbdyn.io.results import PathLike, ResultsFolder, saved_notices
+from limbdyn.io.results import ResultsFolder, saved_notices
 from limbdyn.notices import Notice, warning, warnings_in
 from limbdyn.settings import takes
 from limbdyn.study import report as cohort_report
@@ -37,8 +38,7 @@ _STATISTICS = ("comparisons", "associations", "reliability")
 _TEXTS = ("signal", "unit", "verdict", "side")
 
 
-@dataclass(frozen=True)
-class RowResult:
+class RowResult(Record):
     """What became of one row.
 
     Attributes
@@ -62,7 +62,6 @@ class RowResult:
     warnings: tuple[Notice, ...]
 
 
-@dataclass(frozen=True)
 class Batch(CohortResult):
     """The results of :func:`run_batch`.
 
@@ -81,10 +80,7 @@ class Batch(CohortResult):
     manifest: Manifest
     rows: tuple[RowResult, ...]
     table: pl.DataFrame
-    cohort: Cohort
-    notices: tuple[Notice, ...]
     settings: Mapping[str, Any]
-    trial_methods: str
 
     title = "Cohort"
     TABLES: ClassVar = {name: f"{name}.csv" for name in ("results", *_STATISTICS)}
@@ -225,7 +221,8 @@ def run_batch(
         used["first_trial"] = {name: v for name, v in first.items() if v not in (None, [], {})}
         methods = next(((r.folder / "methods.md").read_text("utf-8") for r in rows if r.folder), "")
         notices = (*_row_notices(listing, rows), *listing.notices, *said)
-        batch = Batch(chosen.name, listing, tuple(rows), table, cohort, notices, used, methods)
+        found: Any = {"cohort": cohort, "notices": notices, "trial_methods": methods}
+        batch = Batch(chosen.name, listing, tuple(rows), table, used, **found)
         batch.save(store.root, report, figures)
     return batch
 

@@ -7,11 +7,12 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from limbdyn._types import Record
 from limbdyn.batch.analyses import Analysis
 from limbdyn.errors import InputError, spell, spelled
 from limbdyn.io.results import sha256
@@ -19,8 +20,7 @@ from limbdyn.settings import Option
 from limbdyn.study.manifest import Manifest, Rows
 
 
-@dataclass(frozen=True)
-class Trial:
+class Trial(Record):
     """``fault`` says why the row cannot be run, if that is clear from the manifest alone."""
 
     name: str

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, cast
 
 from limbdyn._progress import track
+from limbdyn._types import PathLike
 from limbdyn.devices.case import Case
 from limbdyn.devices.controller import ControllerTrial, try_controller
 from limbdyn.devices.design import design_device
@@ -18,7 +19,6 @@ from limbdyn.devices.settings import Goal, OwnController, SizingSettings, Tremor
 from limbdyn.devices.sources import STATED, Subject, Trial, open_subject, stated_subject
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.errors import InputError
-from limbdyn.io.results import PathLike
 from limbdyn.io.tasks import Part, for_parts
 from limbdyn.notices import Notice, note
 from limbdyn.settings import takes

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
@@ -11,8 +11,8 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtr
 
-from limbdyn._arrays import Bools, Floats, true_runs
-from limbdyn._display import Described
+from limbdyn._arrays import true_runs
+from limbdyn._types import Bools, Described, Floats, Record
 from limbdyn.dynamics.equipped_arm import SHOULDER, SHOULDER_ORDER, Reference, Rig, curve
 from limbdyn.dynamics.intervals import torque_intervals
 from limbdyn.dynamics.inverse import estimate_torques
@@ -50,8 +50,7 @@ _RAISED, _HANGING, _MOVING_M_S = -0.35, -0.9, 0.15
 _LEAST_SHARE = 0.15
 
 
-@dataclass(frozen=True)
-class TremorBand:
+class TremorBand(Record):
     """Where a tremor's fundamental lies. The band is flat from there to its fourth harmonic."""
 
     frequency_hz: float
@@ -86,7 +85,6 @@ class TremorBand:
         return filter_series(values, rate_hz, gain, reach_s=7 / self.edges_hz[0])
 
 
-@dataclass(frozen=True)
 class Episode(Described):
     """``deviation`` is (n, 18), as a rig counts it; ``torques`` (n, 15) are the net tremor torques.
 
@@ -186,7 +184,6 @@ def _below(frequency_hz: Floats, edge_hz: float) -> Floats:
     return ndtr((edge_hz - frequency_hz) / (_EDGE_SD * edge_hz))
 
 
-@dataclass(frozen=True)
 class FoundTremor(Described):
     """When there is tremor, and in which axes' angles and torques.
 
@@ -211,8 +208,7 @@ class Driven(NamedTuple):
     start_s: float
 
 
-@dataclass(frozen=True, eq=False)
-class Case(Described):
+class Case(Described, eq=False):
     """``sensed`` are the axes whose joints have a sensor.
 
     ``uncertainty`` is (2, 15): the factors at the ends of the 90% interval of each axis's tremor

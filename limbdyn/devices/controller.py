@@ -9,7 +9,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -72,8 +72,7 @@ class Run(NamedTuple):
         return dict(zip(self._fields[1:], self[1:], strict=True))
 
 
-@dataclass(frozen=True, kw_only=True)
-class ControllerTrial(ForWearers):
+class ControllerTrial(ForWearers, kw_only=True):
     """What :func:`size_device` and :func:`size_cohort` return for a ``controller``.
 
     Attributes

@@ -6,9 +6,10 @@ the cuts of built devices fall inside the range from soft to firm.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 
+from limbdyn._types import Record
 from limbdyn.devices.kinds.passive import HOUSING, LONG_AXIS, directions
 from limbdyn.devices.settings import Goal
 from limbdyn.models.arm import ArmModel
@@ -29,8 +30,7 @@ _LOOSER, _TIGHTER = 0.75, 1.25
 ByAxis = tuple[tuple[str, float], ...]
 
 
-@dataclass(frozen=True)
-class Attachment:
+class Attachment(Record):
     """Whatever is not stated is ``factor`` times as stiff as soft, with the usual damping.
 
     ``cuffs`` are in N·m/rad and ``damping`` in N·m·s/rad. What is stated is the whole of the give

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._display import Described
 from limbdyn._progress import step, track
+from limbdyn._types import Described
 from limbdyn.devices.cuffs import FIRM, NAMED, RIGID, SOFT, Attachment, stiffnesses
 from limbdyn.devices.kinds import KINDS
 from limbdyn.devices.kinds.passive import Device
@@ -45,7 +45,6 @@ class TradeOff(NamedTuple):
     served_percent: float
 
 
-@dataclass(frozen=True)
 class Design(Described):
     """A sized device, and what it does. Reductions are percentages of RMS amplitude.
 

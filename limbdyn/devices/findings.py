@@ -21,10 +21,6 @@ NO_TREMOR = (
     "No tremor was found: no rhythm stands out from voluntary movement, walking or noise. "
     "There is nothing to size a device for."
 )
-REFERENCES = (
-    "Davidson and Charles 2017, doi 10.1007/s10439-016-1765-5.",
-    "Schiebl et al. 2025, doi 10.3390/s25154605.",
-)
 # In points of reduction: a difference worth a word, and harm that is more than rounding.
 _NOTABLE, _HARM = 5.0, -1.0
 _MOST_REPLAY_PERCENT, _OVER_LIMIT = 5.0, 1.1

@@ -11,7 +11,7 @@ from functools import cache, cached_property, lru_cache
 import numpy as np
 import pinocchio as pin
 
-from limbdyn._arrays import Complexes, Floats
+from limbdyn._types import Complexes, Floats
 from limbdyn.devices.lines import CondensedTremor, Lines
 from limbdyn.devices.stability import OpenLoop, loop_frequencies
 from limbdyn.dynamics.control import StretchReflex

@@ -1,7 +1,6 @@
 """A recorded tremor, condensed to a few dozen sinusoids in a few postures."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 
@@ -9,7 +8,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
-from limbdyn._arrays import Complexes, Floats, Ints
+from limbdyn._types import Complexes, Floats, Ints, Record
 from limbdyn.devices.case import Case, Episode
 from limbdyn.dynamics.equipped_arm import BASE, BODY_COORDINATES, Rig
 from limbdyn.kinematics.joints import segment_orientations
@@ -21,8 +20,7 @@ _CHANGE_S = 0.15
 _SHAPES = 4
 
 
-@dataclass(frozen=True)
-class Lines:
+class Lines(Record):
     """Sinusoids, each in one posture. ``motion`` is (lines, 18, shapes) complex amplitudes.
 
     They are scaled so that their squares add up to the tremor's mean square. Where the lines are

@@ -6,15 +6,14 @@ each recording, and by the worst of them.
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Floats
-from limbdyn._display import Described
 from limbdyn._progress import track
+from limbdyn._types import Described, Floats, Record
 from limbdyn.devices.case import Case
 from limbdyn.devices.cuffs import RIGID, Attachment, attachments
 from limbdyn.devices.kinds import ActiveOrthosis
@@ -67,8 +66,7 @@ class Build(NamedTuple):
         return Build(self.device, {axis: factor * size for axis, size in self.sizes.items()})
 
 
-@dataclass(frozen=True)
-class Change:
+class Change(Record):
     """RMS tremor as recorded, and with the device by each model."""
 
     recorded: float
@@ -77,7 +75,6 @@ class Change:
     worse: bool
 
 
-@dataclass(frozen=True)
 class Outcome(Described):
     """What a design does to one recording, in the worst ``scenario`` of its range.
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from limbdyn._arrays import Floats, rms
+from limbdyn._arrays import rms
+from limbdyn._types import Floats, Record
 from limbdyn.devices.case import Case
 from limbdyn.devices.kinds import ActiveOrthosis
 from limbdyn.devices.problem import Build, Outcome, Wearers, slackest
@@ -28,8 +28,7 @@ _SWING_SAMPLES = 100
 _SWING_CYCLES = 3
 
 
-@dataclass(frozen=True)
-class Movement:
+class Movement(Record):
     """Voluntary movement, which a device has to follow. The shoulder's axes are the upper arm's."""
 
     model: ArmModel

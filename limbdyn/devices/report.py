@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.devices.case import Case
 from limbdyn.devices.cuffs import FACTORS
 from limbdyn.devices.design import Design

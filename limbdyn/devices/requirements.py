@@ -1,13 +1,13 @@
 """What each axis asks of any device, read from the recordings alone."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple
 
 import numpy as np
 from scipy import fft
 
-from limbdyn._arrays import Floats, rms
-from limbdyn._display import Described
+from limbdyn._arrays import rms
+from limbdyn._types import Described, Floats, Record
 from limbdyn.devices.case import Case, Episode
 from limbdyn.models.axes import AXES
 from limbdyn.models.impedance import Impedance, passive_impedance
@@ -16,8 +16,7 @@ BANDWIDTH_SHARE = 0.99
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(48) / 48).view(float).reshape(-1, 2)
 
 
-@dataclass(frozen=True)
-class Requirement:
+class Requirement(Record):
     """One axis while in tremor. Percentiles are of the absolute value.
 
     ``peak_torque_low_nm`` and ``peak_torque_high_nm`` are the ends of its 90% interval, and
@@ -48,7 +47,6 @@ class Requirement:
     bandwidth_hz: float
 
 
-@dataclass(frozen=True)
 class Requirements(Described):
     """By axis. ``envelopes`` are closed polygons, (corners, 2), of speed in °/s and N·m."""
 

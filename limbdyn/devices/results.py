@@ -1,7 +1,7 @@
 """What sizing returns: one device, a device for a cohort, or every kind side by side."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
@@ -33,8 +33,7 @@ _MARGINS = "gain_margin", "gain_margin_db", "delay_margin_ms"
 _CUTS = "predicted_reduction_percent", "simulated_reduction_percent"
 
 
-@dataclass(frozen=True, kw_only=True)
-class ForWearers(Result):
+class ForWearers(Result, kw_only=True):
     """What every result of ``size`` holds. ``cases`` are the recordings that have tremor."""
 
     setups: tuple[Setup, ...]
@@ -99,11 +98,10 @@ class ForWearers(Result):
         return [*when, *words.model_methods(self.cases, self.goal), *self._tremor_methods()]
 
     def _references(self) -> Sequence[str]:
-        return words.REFERENCES if self.cases else ()
+        return ("Davidson", "Schiebl") if self.cases else ()
 
 
-@dataclass(frozen=True, kw_only=True)
-class Sizing(ForWearers):
+class Sizing(ForWearers, kw_only=True):
     """A sized device, as :func:`size_device` returns it.
 
     Attributes
@@ -204,8 +202,7 @@ class Sizing(ForWearers):
         return words.design_methods(self._sized)
 
 
-@dataclass(frozen=True, kw_only=True)
-class CohortSizing(Sizing):
+class CohortSizing(Sizing, kw_only=True):
     """A device for many people, as :func:`size_cohort` returns it. It is a :class:`Sizing`.
 
     Attributes
@@ -259,8 +256,7 @@ class CohortSizing(Sizing):
         return report.share_plot(self._sized) if self._sized.trade_off else super()._plot()
 
 
-@dataclass(frozen=True, kw_only=True)
-class DeviceComparison(ForWearers):
+class DeviceComparison(ForWearers, kw_only=True):
     """Several kinds of device for the same tremor, as :func:`compare_devices` returns them.
 
     Attributes

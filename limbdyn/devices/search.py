@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq, minimize
 
-from limbdyn._arrays import Floats, Ints
+from limbdyn._types import Floats, Ints
 from limbdyn.devices.kinds.passive import Device
 from limbdyn.devices.linear import COARSE_DETAIL, DETAIL, FAIR_DETAIL
 from limbdyn.devices.problem import Build, Wearers

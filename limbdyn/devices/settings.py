@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError, check_choice
 from limbdyn.models.axes import Side
 from limbdyn.models.postures import POSTURES, posture_angles

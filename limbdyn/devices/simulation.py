@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Floats
-from limbdyn._display import Described
+from limbdyn._types import Described, Floats
 from limbdyn.devices.case import Case, Episode
 from limbdyn.dynamics.control import Feedback, StretchReflex, run
 from limbdyn.dynamics.equations import Equations, RunawayError
@@ -61,7 +60,6 @@ class MotionClip(NamedTuple):
     worn: Floats
 
 
-@dataclass(frozen=True)
 class Simulation(Described):
     """``time`` is the recording's, and jumps between episodes.
 

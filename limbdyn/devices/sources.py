@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, true_runs
+from limbdyn._arrays import true_runs
+from limbdyn._types import Bools, Floats
 from limbdyn.devices.case import UNSEEN, Case, Driven, FoundTremor, TremorBand, intended_paths
 from limbdyn.devices.kinds.passive import directions
 from limbdyn.devices.ratings import Movement, swing

@@ -7,20 +7,18 @@ axis. The delay margin is the least (arg λ + π) / 2πf at the crossings of the
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Complexes, Floats
+from limbdyn._types import Complexes, Floats, Record
 from limbdyn.models.hardware import Hardware
 
 MOST_GAIN, MOST_DELAY_S = 100.0, 0.1
 _LOWEST_HZ = 0.2
 
 
-@dataclass(frozen=True)
-class Margins:
+class Margins(Record):
     """How far a controller is from instability, at the worst cuff, posture and joint stiffness.
 
     Attributes

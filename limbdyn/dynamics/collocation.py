@@ -11,7 +11,7 @@ import numpy as np
 import pinocchio as pin
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.dynamics.control import Control, Feedback, Paused
 from limbdyn.dynamics.equations import FRICTION, RUNAWAY_RAD_PER_S, Equations, RunawayError
 from limbdyn.dynamics.equipped_arm import curve

@@ -11,7 +11,7 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from limbdyn._arrays import Complexes, Floats
+from limbdyn._types import Complexes, Floats
 from limbdyn.dynamics.equations import JOINTS, LAW, MOTORS, Equations
 from limbdyn.dynamics.equipped_arm import Rig
 from limbdyn.errors import InputError

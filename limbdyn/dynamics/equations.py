@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pinocchio as pin
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.dynamics.equipped_arm import BODY_COORDINATES, Rig
 from limbdyn.errors import InputError
 from limbdyn.models.arm import GRAVITY, ArmModel

@@ -9,7 +9,6 @@ and mount of a part.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -17,8 +16,7 @@ import numpy as np
 import pinocchio as pin
 from scipy.interpolate import make_interp_spline
 
-from limbdyn._arrays import Floats
-from limbdyn._display import Described
+from limbdyn._types import Described, Floats
 from limbdyn.dynamics.rnea import rnea_rows
 from limbdyn.kinematics.joints import gimbal, joint_positions, segment_orientations
 from limbdyn.models.arm import ArmModel
@@ -178,7 +176,6 @@ def shoulder_rotation(angles: Floats) -> Floats:
     return quat.multiply(quat.multiply(next(turns), next(turns)), next(turns))
 
 
-@dataclass(frozen=True)
 class Reference(Described):
     """The movement that a simulated arm is to follow.
 

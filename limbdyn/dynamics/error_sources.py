@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Floats, rows_of
+from limbdyn._arrays import rows_of
+from limbdyn._types import Floats
 from limbdyn.dynamics.noise_floor import LEAST_NM, noise_variances, squared_inertias
 from limbdyn.dynamics.rnea import joint_loads, loads_at
 from limbdyn.dynamics.series import TorqueSeries

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.dynamics.collocation import integrate
 from limbdyn.dynamics.control import ControlLaw, Feedback, Paused, Reading, run
 from limbdyn.dynamics.equations import DOWN, Equations
@@ -18,7 +18,7 @@ from limbdyn.errors import InputError, check_range
 from limbdyn.kinematics.joints import Gimbal, gimbal, hinge_rates
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import AXES, axis_index
-from limbdyn.models.checks import as_numbers, check_type, one_state
+from limbdyn.models.checks import argument_array, check_type, one_state
 from limbdyn.models.hardware import BARE, Hardware
 from limbdyn.models.impedance import LIMP, Impedance, passive_impedance
 from limbdyn.models.loads import ExternalLoad, load_series
@@ -75,8 +75,8 @@ def minimum_jerk(time: Floats, knots_s: Sequence[float], postures: Floats) -> Fl
     >>> minimum_jerk([0, 0.5, 1, 2], [0, 2], [[0], [1]]).round(3).ravel().tolist()
     [0.0, 0.104, 0.5, 1.0]
     """
-    time, knots = as_numbers("time", time), as_numbers("knots_s", knots_s)
-    postures = as_numbers("postures", postures)
+    time, knots = argument_array("time", time), argument_array("knots_s", knots_s)
+    postures = argument_array("postures", postures)
     if time.ndim != 1 or knots.ndim != 1 or postures.ndim != 2:
         raise InputError("`time` and `knots_s` are lists, and `postures` has a row for each knot.")
     if len(knots) != len(postures) or len(knots) < 2 or not np.all(np.diff(knots) > 0):
@@ -302,7 +302,7 @@ def _series(
     """Each argument as (n, 15). Those that are given by sample set the length."""
     check_type("model", model, ArmModel)
     check_range("rate_hz", rate_hz, 0.1, 1e6, "Hz")
-    arrays = {name: as_numbers(name, values) for name, values in given.items()}
+    arrays = {name: argument_array(name, values) for name, values in given.items()}
     count = None
     if duration_s is not None or all(array.ndim < 2 for array in arrays.values()):
         duration_s = _DEFAULT_DURATION_S if duration_s is None else duration_s

@@ -1,14 +1,13 @@
 """What a simulation returns."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Axes, Floats
 from limbdyn.errors import check_choice
 from limbdyn.io.charts import COLOURS, Chart, Line, Panel, Plot
 from limbdyn.io.figures import draw
@@ -16,9 +15,6 @@ from limbdyn.io.report import Section
 from limbdyn.io.result import Result, Table
 from limbdyn.kinematics.joints import segment_orientations
 from limbdyn.models.axes import AXES, SEGMENTS, axis_index, label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # Each (n, 15) series, and its unit in files and on screens.
 _UNITS = {
@@ -33,7 +29,6 @@ _UNITS = {
 _AXES_SHOWN = 4
 
 
-@dataclass(frozen=True)
 class ForwardResult(Result):
     """A simulated movement of the 15-hinge chain, on the sample grid.
 
@@ -102,8 +97,8 @@ class ForwardResult(Result):
         return pl.DataFrame({"time": self.time, **dict(columns)})
 
     def plot(
-        self, ax: "Axes | None" = None, quantity: str = "deviations", axes: Iterable[str] = ()
-    ) -> "Axes":
+        self, ax: Axes | None = None, quantity: str = "deviations", axes: Iterable[str] = ()
+    ) -> Axes:
         """Draw a quantity against time, with angles in degrees.
 
         Parameters

@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Floats
-from limbdyn._display import Described
+from limbdyn._types import Described, Floats
 from limbdyn.dynamics.error_sources import Effect, Sample
 from limbdyn.dynamics.noise_floor import LEAST_NM
 from limbdyn.dynamics.series import TorqueSeries, checked_band
@@ -24,7 +22,6 @@ _DRAWS = 2000
 UNDETERMINED_FROM = 3.0
 
 
-@dataclass(frozen=True)
 class TorqueIntervals(Described):
     """90% intervals of RMS torques, as factors on the estimates. Each interval includes 1.
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Floats, in_threads, true_runs
+from limbdyn._arrays import in_threads, true_runs
 from limbdyn._progress import step
+from limbdyn._types import Floats
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.dynamics.rnea import joint_loads
 from limbdyn.dynamics.series import checked_band
@@ -23,7 +24,7 @@ from limbdyn.kinematics.motion import Motion
 from limbdyn.kinematics.recording import Recording
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import AXES, SEGMENTS
-from limbdyn.models.checks import as_numbers, check_type
+from limbdyn.models.checks import argument_array, check_type
 from limbdyn.models.loads import ExternalLoad, as_loads, load_series
 from limbdyn.notices import Notice, note, warning
 from limbdyn.signals import quaternion as quat
@@ -215,7 +216,7 @@ def _checked_angles(angles: Any) -> tuple[Floats, list[Notice]]:
         if absent := [axis for axis in AXES if axis not in angles.columns]:
             raise InputError(f"`angles` lacks {', '.join(absent)}. Give 0 for a still joint.")
         angles = angles[list(AXES)].to_numpy()
-    given = as_numbers("angles", angles)
+    given = argument_array("angles", angles)
     if given.ndim != 2 or given.shape[1] != len(AXES):
         raise InputError(
             f"`angles` has shape {given.shape}. Give (samples, 15), in the order {' '.join(AXES)}."

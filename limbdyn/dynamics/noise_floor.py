@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from limbdyn._arrays import Floats, Ints
+from limbdyn._types import Floats, Ints
 from limbdyn.dynamics.rnea import joint_loads
 from limbdyn.kinematics.derivatives import Noise
 from limbdyn.kinematics.motion import Motion

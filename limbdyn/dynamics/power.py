@@ -4,13 +4,11 @@ Power is a joint's moment times its relative angular velocity. Unlike the sum ov
 that holds in every posture.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import special
 
-from limbdyn._arrays import Bools, Floats, in_threads
-from limbdyn._display import Described
+from limbdyn._arrays import in_threads
+from limbdyn._types import Bools, Described, Floats
 from limbdyn.dynamics.series import TorqueSeries
 from limbdyn.errors import InputError, check_range
 from limbdyn.models.axes import JOINT_NAMES, SEGMENTS
@@ -22,7 +20,6 @@ PARTS = ("total", "voluntary", "tremor")
 WINDOW_S = 2.0
 
 
-@dataclass(frozen=True)
 class JointPower(Described):
     """One joint's power in watts, NaN in gaps. Positive power puts energy into the limb.
 
@@ -39,7 +36,6 @@ class JointPower(Described):
     tremor: Floats
 
 
-@dataclass(frozen=True)
 class JointWork(Described):
     """The work of the five joints, in windows of 2 s.
 

@@ -1,21 +1,20 @@
 """Estimated torques with their intervals and notices, as tables and plots."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import cycle
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Bools, Floats, true_runs
+from limbdyn._arrays import true_runs
+from limbdyn._types import Axes, Bools, Floats, PathLike
 from limbdyn.dynamics.intervals import TorqueIntervals, torque_intervals
 from limbdyn.dynamics.rnea import loads_at
 from limbdyn.dynamics.series import TorqueSeries
 from limbdyn.errors import InputError, check_choice
 from limbdyn.io import charts
-from limbdyn.io.results import PathLike
 from limbdyn.io.timeline import Timeline
 from limbdyn.kinematics.base import steady_shoulder, swing
 from limbdyn.kinematics.estimate import SHORTEST_S
@@ -25,9 +24,6 @@ from limbdyn.notices import Notice, Noticed, note, warning
 from limbdyn.sensors.faults import Fault
 from limbdyn.signals import quaternion as quat
 from limbdyn.words import listed
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # The series that ``to_frame`` and ``plot`` offer, with what their values are.
 SERIES = {
@@ -56,8 +52,7 @@ _JOLTED_SHARE = 0.2
 _USUAL_MISS_MS2, _USUAL_MISS_SHARE = 2.0, 0.85
 
 
-@dataclass(frozen=True, kw_only=True)
-class TorqueResult(TorqueSeries, Noticed):
+class TorqueResult(TorqueSeries, Noticed, kw_only=True):
     """The torques of one recording, and the motion that they come from.
 
     Series have time on axis 0 and are NaN in long gaps; their 15 columns follow ``AXES``.
@@ -149,10 +144,10 @@ class TorqueResult(TorqueSeries, Noticed):
 
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         series: str = "torques",
         columns: Sequence[str] | str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw one series against time.
 
         Parameters

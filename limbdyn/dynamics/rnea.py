@@ -6,14 +6,14 @@ is exactly the 15-hinge chain.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pinocchio as pin
 
-from limbdyn._arrays import Floats, in_threads, new_series, split, thread_count
+from limbdyn._arrays import in_threads, new_series, split, thread_count
 from limbdyn._progress import track
+from limbdyn._types import Floats, Record
 from limbdyn.kinematics.joints import Gimbal, gimbal, gimbal_at
 from limbdyn.kinematics.motion import Motion
 from limbdyn.models.arm import GRAVITY, SPLIT_SEGMENTS, ArmModel, Body, Segment
@@ -27,8 +27,7 @@ FADE_WITHIN_RAD = np.radians(30)
 _ONE_THREAD_UP_TO = 2000
 
 
-@dataclass(frozen=True)
-class JointLoads:
+class JointLoads(Record):
     """(n, 15) hinge angles within ±π and torques; (n, 5, 3) moments in each segment's frame."""
 
     angles: Floats

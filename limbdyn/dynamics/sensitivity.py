@@ -12,15 +12,15 @@ solved moments is the spin, which scales with mass times length squared.
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import partial, reduce
 
 import numpy as np
 from scipy import fft
 
-from limbdyn._arrays import Floats, in_threads, new_series, split
-from limbdyn._display import Described
+from limbdyn._arrays import in_threads, new_series, split
 from limbdyn._progress import track
+from limbdyn._types import Described, Floats, Record
 from limbdyn.dynamics.noise_floor import LEAST_NM
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.dynamics.rnea import load_moments, loads_at
@@ -116,8 +116,7 @@ def _own(orientations: list[Floats], moments: Floats) -> Floats:
     return -np.diff(in_world, axis=0, append=0)
 
 
-@dataclass(frozen=True)
-class Spread:
+class Spread(Record):
     """Standard deviations of the segments' lengths and masses.
 
     Parameters
@@ -146,7 +145,6 @@ class Spread:
         return np.array([*self.length_percent.values(), *self.mass_percent.values()]) / 100
 
 
-@dataclass(frozen=True)
 class Errors(Described):
     """What each combination of lengths and masses does. An axis with no torque holds NaN.
 
@@ -178,7 +176,6 @@ class Errors(Described):
         return self.rms_ratio.min(axis=0), self.rms_ratio.max(axis=0)
 
 
-@dataclass(frozen=True)
 class Sensitivity(Described):
     """The result of :func:`study_sensitivity`.
 

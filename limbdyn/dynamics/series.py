@@ -1,14 +1,14 @@
 """Estimated torques, and the series that follow from them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, in_threads, rms
-from limbdyn._display import Described
+from limbdyn._arrays import in_threads, rms
+from limbdyn._types import Bools, Described, Floats
 from limbdyn.dynamics.noise_floor import noise_floor
 from limbdyn.dynamics.rnea import gravity_torques, loads_at
 from limbdyn.errors import InputError, check_choice
@@ -19,13 +19,12 @@ from limbdyn.kinematics.joints import JOINTS, SHOULDER_AXES
 from limbdyn.kinematics.motion import Motion
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import SEGMENTS, axis_index, segment_of
-from limbdyn.models.checks import as_numbers
+from limbdyn.models.checks import argument_array
 from limbdyn.models.loads import ExternalLoad, LoadSeries
 from limbdyn.signals.filters import check_band, tremor_band
 
 
-@dataclass(frozen=True, kw_only=True)
-class TorqueSeries(Described):
+class TorqueSeries(Described, kw_only=True):
     """The time series of a :class:`TorqueResult`, which describes the attributes."""
 
     model: ArmModel
@@ -176,7 +175,7 @@ class TorqueSeries(Described):
 def checked_band(
     band_hz: tuple[float, float] | None, default_hz: tuple[float, float], rate_hz: float
 ) -> tuple[float, float]:
-    edges = as_numbers("band_hz", default_hz if band_hz is None else band_hz)
+    edges = argument_array("band_hz", default_hz if band_hz is None else band_hz)
     if edges.shape != (2,):
         raise InputError(f"`band_hz` is {band_hz!r}. Give its two edges, such as (2, 8).")
     band = float(edges[0]), float(edges[1])

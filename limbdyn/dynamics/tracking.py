@@ -14,7 +14,8 @@ import pinocchio as pin
 from scipy.linalg.blas import idamax
 from scipy.linalg.lapack import dgetrf, dgetri
 
-from limbdyn._arrays import Floats, split
+from limbdyn._arrays import split
+from limbdyn._types import Floats
 from limbdyn.dynamics.control import Control, Feedback, Paused
 from limbdyn.dynamics.equations import FRICTION, RUNAWAY_RAD_PER_S, Equations, RunawayError
 from limbdyn.dynamics.equipped_arm import BODY_COORDINATES, Reference, curve

@@ -7,7 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, Ints, true_runs
+from limbdyn._arrays import true_runs
+from limbdyn._types import Bools, Floats, Ints
 from limbdyn.errors import InputError
 from limbdyn.gait import strides as timing
 from limbdyn.gait.strides import STRIDE_LIMITS_S, Strides, blurred, falls_to, smoothed

@@ -3,7 +3,6 @@ phases of a Timed-Up-and-Go.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Literal
@@ -11,13 +10,12 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from limbdyn._arrays import Bools, Floats, Ints, true_runs
-from limbdyn._display import Described
+from limbdyn._arrays import as_numbers, true_runs
+from limbdyn._types import Bools, Described, Floats, Ints, Record
 from limbdyn.errors import InputError, check_choice, check_range
 from limbdyn.gait import strides as timing
 from limbdyn.gait.settings import CUTOFF_HZ, Anchor
 from limbdyn.gait.strides import blurred, bridged, falls_to, skewness
-from limbdyn.sensors.arrays import as_numbers
 from limbdyn.sensors.cameras.capture import RATES_HZ, is_seen
 
 Segment = Literal["shank", "foot"]
@@ -56,7 +54,6 @@ _SHORTEST_WALK_S, _SHORTEST_TURN_S, _SHORTEST_REST_S, _MARGIN_S = 0.5, 0.1, 0.2,
 _BENT, _RISEN = 0.6, 0.1
 
 
-@dataclass(frozen=True)
 class WornSensor(Described):
     """A gyroscope on a shank, a foot or the trunk, in any orientation. NaN marks a gap.
 
@@ -131,7 +128,6 @@ class WornSensor(Described):
         return Rotation.from_quat(fused["quat6D"], scalar_first=True).as_matrix()
 
 
-@dataclass(frozen=True)
 class ShankEvents(Described):
     """The gait events of one leg, with one entry for each swing.
 
@@ -290,8 +286,7 @@ def _trough(values: Floats, ceiling: float) -> float:
     return np.nan
 
 
-@dataclass(frozen=True)
-class Turn:
+class Turn(Record):
     """A turn about the vertical.
 
     Attributes

@@ -1,38 +1,19 @@
 """What the results of the gait analyses share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.io.charts import Mark, line
 from limbdyn.io.result import Result
 from limbdyn.notices import Notice
 
 _MOST_DRAWN = 30
 
-KENYON = (
-    "Kenyon GP, Thaut MH (2000). A measure of kinematic limb instability modulation by rhythmic "
-    "auditory stimulation."
-)
-OTA = (
-    "Ota L, Ogawa K, Yap MSR, Miyake Y. Evaluation platform of gait rhythm in relation to movement "
-    "disorder and sensorimotor interaction."
-)
-TANABE = (
-    "Tanabe S et al. (2013). Simple method to reduce the effect of patient positioning variation "
-    "on three-dimensional motion analysis during treadmill gait. doi:10.4081/cp.2013.e30"
-)
-VITECKOVA = (
-    "Viteckova S et al. (2018). A new approach to gait variability quantification using "
-    "cyclograms. doi:10.5220/0006546601270132"
-)
 
-
-@dataclass(frozen=True)
 class GaitResult(Result):
     """A subclass names its ``PAPER``."""
 

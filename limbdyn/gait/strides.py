@@ -1,12 +1,12 @@
 """The period and cycles of a repeating signal, and the strides that are worth analysing."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, true_runs
-from limbdyn._display import Described
+from limbdyn._arrays import true_runs
+from limbdyn._types import Bools, Described, Floats
 from limbdyn.notices import Notice, warning
 from limbdyn.sensors.cameras.capture import is_seen
 
@@ -34,7 +34,6 @@ _TOGETHER = 0.75
 _STEADIER, _ROUNDING, _EARLY = 1.3, 0.3, 0.035
 
 
-@dataclass(frozen=True)
 class Strides(Described):
     """The usable strides of one leg.
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -10,13 +10,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from limbdyn._progress import track
+from limbdyn._types import PathLike, Record
 from limbdyn.errors import InputError
 from limbdyn.gait.cyclogram.analysis import analyse_cyclogram
 from limbdyn.gait.formats.rows import Walk, study_walks
 from limbdyn.gait.formats.strides import table_strides
 from limbdyn.gait.rhythm.analysis import analyse_rhythm, measure_rhythm
 from limbdyn.gait.settings import CyclogramSettings, RhythmSettings
-from limbdyn.io.results import PathLike
 from limbdyn.io.tables import read_table
 from limbdyn.notices import Notice, note, warning
 from limbdyn.settings import Settings, takes
@@ -36,8 +36,7 @@ _TEST = ("measure", "kruskal_wallis_p", "first", "second", "test", "n", "effect"
 _TEST_COLUMNS = (*_TEST, "estimate", "estimate_low", "estimate_high")
 
 
-@dataclass(frozen=True)
-class MeasuredWalk:
+class MeasuredWalk(Record):
     """One walk of a study. ``values`` go by their columns' names in ``walks.csv``."""
 
     walk: Walk
@@ -51,7 +50,6 @@ class MeasuredWalk:
 Measure = Callable[[Walk], MeasuredWalk]
 
 
-@dataclass(frozen=True)
 class GaitStudy(CohortResult):
     """A gait measure over many walks, and rank tests between their conditions.
 
@@ -68,9 +66,6 @@ class GaitStudy(CohortResult):
     path: Path
     settings: Mapping[str, Any]
     walks: tuple[MeasuredWalk, ...]
-    cohort: Cohort
-    notices: tuple[Notice, ...]
-    trial_methods: str
 
     TABLES: ClassVar = {"walks": "walks.csv", "tests": "tests.csv"}
 
@@ -238,8 +233,8 @@ def run_study(
     cohort = compare_conditions(trials, conditions, reference, family)
     used = {"rate_hz" if n == "rate" else n: getattr(settings, n) for n in settings.options()}
     used |= {"study": True, "reference": reference, "paired": paired}
-    notices = tuple(_notices(done, cohort))
-    return GaitStudy(command, path, used, tuple(done), cohort, notices, known[0].methods)
+    said: Any = {"notices": tuple(_notices(done, cohort)), "trial_methods": known[0].methods}
+    return GaitStudy(command, path, used, tuple(done), cohort=cohort, **said)
 
 
 def _measured(walk: Walk, measure: Measure) -> MeasuredWalk:

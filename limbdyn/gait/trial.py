@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
-from limbdyn._arrays import Floats
-from limbdyn._display import Described
+from limbdyn._types import Described, Floats
 from limbdyn.errors import InputError
 from limbdyn.gait.settings import TrialOptions
 from limbdyn.gait.strides import blurred, main_axis, rate_of_change, skewness
@@ -54,7 +53,6 @@ _CLUSTERS = (
 )
 
 
-@dataclass(frozen=True)
 class GaitTrial(Capture):
     """One walk as evenly sampled markers and joint angles. NaN marks a gap.
 
@@ -141,7 +139,6 @@ def sides_to_try(side: str | None) -> list[str | None]:
     return [side] if side else ["right", "left", None]
 
 
-@dataclass(frozen=True)
 class LabFrame(Described):
     """The walker's axes in the lab.
 

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
 
+from limbdyn._types import PathLike
 from limbdyn.inspection import proposals as propose
 from limbdyn.inspection import template
 from limbdyn.inspection.inventory import Inventory
@@ -17,7 +18,6 @@ from limbdyn.inspection.survey import STILL_RAD_S, SensorFacts, Span, list_spans
 from limbdyn.io.charts import GREEN, RED, Axis, Chart, Line, Mark, Panel, Plot, boxes, line
 from limbdyn.io.report import ReportTable, Section
 from limbdyn.io.result import Result
-from limbdyn.io.results import PathLike
 from limbdyn.models.axes import SEGMENTS
 from limbdyn.notices import Notice
 from limbdyn.sensors.fusion import can_fuse
@@ -33,7 +33,6 @@ _FRAME = {
 _MOST_DRAWN = 20
 
 
-@dataclass(frozen=True)
 class Inspection(Result):
     """What :func:`inspect_files` found. Times count from the first sample that the arm shares.
 

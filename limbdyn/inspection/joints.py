@@ -1,10 +1,8 @@
 """The joint between any two sensors, with no calibration pose and no shared heading."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats, Record
 from limbdyn.sensors import joint_fit
 from limbdyn.sensors.sensor import Sensor, reads_gravity
 from limbdyn.signals import quaternion as quat
@@ -18,8 +16,7 @@ _INDEPENDENT_ROWS = 10
 _DRAWS = 200
 
 
-@dataclass(frozen=True)
-class Movement:
+class Movement(Record):
     """(n, 4) orientations, and the (n, 4, 3) terms of :mod:`limbdyn.sensors.joint_fit`."""
 
     q: Floats
@@ -31,8 +28,7 @@ class Movement:
         return float(np.sqrt(3 * np.mean(self.terms[:, 3] ** 2)))
 
 
-@dataclass(frozen=True)
-class Joint:
+class Joint(Record):
     """``proximal`` and ``distal`` lead from each sensor to the joint, in metres in its own frame.
 
     They and ``distance``, between the sensors, hold a row for each of many equally likely fits.

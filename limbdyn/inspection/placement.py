@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats
+from limbdyn._types import Bools, Floats
 from limbdyn.inspection.joints import Joint, Movement, fit_joint, movements
 from limbdyn.sensors.sensor import Sensor
 from limbdyn.sensors.synchrony import clock_shifts, common_grid

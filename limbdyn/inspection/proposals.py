@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats, Record
 from limbdyn.inspection.inventory import Device, noting
 from limbdyn.inspection.placement import Body, held_pose
 from limbdyn.inspection.survey import SHORTEST_S, SensorFacts, Span
@@ -35,8 +35,7 @@ _ELSEWHERE = re.compile(
 _POSE_NAME = re.compile(r"(?<![a-z])([nt])[-_ ]?pose(?![a-z])", re.I)
 
 
-@dataclass(frozen=True)
-class Proposal:
+class Proposal(Record):
     """A guess at a setting, for a person to check.
 
     Attributes

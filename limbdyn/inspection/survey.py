@@ -1,14 +1,14 @@
 """What each sensor's signals show: rate, gaps, faults and still periods."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats, true_runs
-from limbdyn._display import Described
+from limbdyn._arrays import true_runs
 from limbdyn._progress import track
+from limbdyn._types import Described, Floats
 from limbdyn.inspection.inventory import Device, noting
 from limbdyn.kinematics.recording import arm_faults
 from limbdyn.models.axes import SEGMENTS
@@ -67,8 +67,7 @@ def list_spans(spans: Sequence[Span], most: int = 3) -> str:
     return listed((f"{round(a, 2) + 0.0:g}:{round(b, 2):g}" for a, b in spans), most=most + 1)
 
 
-@dataclass(frozen=True, kw_only=True)
-class SensorFacts(Described):
+class SensorFacts(Described, kw_only=True):
     """What one sensor's files hold. Without a rate, nothing is known in seconds.
 
     Attributes

@@ -4,7 +4,7 @@ import os
 import re
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from limbdyn._types import Record
 from limbdyn.inspection.proposals import Proposal
 from limbdyn.inspection.survey import Span
 from limbdyn.io.results import atomic_file, jsonable
@@ -54,8 +55,7 @@ _GOES_WITH = {
 _SEAL = "# 'limbdyn inspect' replaces this file only while it is unedited: "
 
 
-@dataclass(frozen=True)
-class ColumnGuess:
+class ColumnGuess(Record):
     """A draft of a column map. Columns go by number from 1 where names are absent or repeat.
 
     Attributes

@@ -6,14 +6,15 @@ value is the edge of the plot.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import cycle
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Bools, Floats, true_runs
+from limbdyn._arrays import true_runs
+from limbdyn._types import Bools, Floats, Record
 from limbdyn.io.timeline import Timeline
 from limbdyn.words import figure
 
@@ -24,8 +25,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
 INK, GREY, FAINT = "#1c2530", "#8a96a3", "#e6eaee"
 
 
-@dataclass(frozen=True)
-class Mark:
+class Mark(Record):
     """A ``name`` is shown in the legend. ``size`` is a width or a text's height, in pixels.
 
     With no ``colour``, each mark of a plot takes the next one.
@@ -133,8 +133,7 @@ def tint(colour: str, strength: float) -> str:
     return "#" + bytes(round(255 - 0.6 * min(strength, 1) * (255 - c)) for c in channels).hex()
 
 
-@dataclass(frozen=True)
-class Axis:
+class Axis(Record):
     """``names`` replace the ticks: a list stands at 0, 1, ..., and an empty one hides the axis.
 
     ``least_span`` keeps a still signal from being magnified until rounding looks like motion.
@@ -173,8 +172,7 @@ class Axis:
         return (low + high - span) / 2, (low + high + span) / 2
 
 
-@dataclass(frozen=True)
-class Plot:
+class Plot(Record):
     """An axis may be given as its label. ``equal`` gives both axes one scale."""
 
     title: str
@@ -203,8 +201,7 @@ class Plot:
         return across.ends(x, 0.05 if self.equal else 0.03), up.ends(y, 0.05)
 
 
-@dataclass(frozen=True)
-class Chart:
+class Chart(Record):
     """Plots side by side, at most ``columns`` in a row and ``height`` pixels high.
 
     With ``zoom``, a reader can zoom along x and read the values of the lines and dots whose x
@@ -218,16 +215,14 @@ class Chart:
     zoom: Literal["time", "own"] | None = None
 
 
-@dataclass(frozen=True)
-class Line:
+class Line(Record):
     values: Floats
     name: str = ""
     colour: str = BLUE
     dots: bool = False
 
 
-@dataclass(frozen=True)
-class Panel:
+class Panel(Record):
     """Series over the x that a chart's panels share. ``shades`` are masks over the samples, each
     with its colour. ``marks`` are drawn too."""
 
@@ -266,8 +261,7 @@ def line_chart(x: Floats, label: str, panels: Sequence[Panel], caption: str) -> 
     return replace(time_chart(every, panels, caption, label), zoom="own")
 
 
-@dataclass(frozen=True)
-class Bar:
+class Bar(Record):
     """``interval`` is drawn as a whisker, and ``mark`` as a red stroke."""
 
     name: str

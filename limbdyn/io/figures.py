@@ -3,15 +3,13 @@
 import io
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from limbdyn._arrays import true_runs
+from limbdyn._types import Axes
 from limbdyn.io.charts import FAINT, Chart, Mark, Plot
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _POINTS_PER_PIXEL = 0.75
 _STYLE: Any = {
@@ -26,7 +24,7 @@ _ALIGNED = {"start": "left", "middle": "center", "end": "right"}
 SLANTED_FROM = 42
 
 
-def draw(plot: Plot, ax: "Axes | None" = None) -> "Axes":
+def draw(plot: Plot, ax: Axes | None = None) -> Axes:
     """Draw on these axes, or on new ones that pyplot can show."""
     from matplotlib import ticker
 
@@ -68,7 +66,7 @@ def _within(values: np.ndarray, ends: np.ndarray) -> np.ndarray:
     return np.nan_to_num(values, nan=np.nan, neginf=min(ends), posinf=max(ends))
 
 
-def _draw_mark(ax: "Axes", mark: Mark, order: float) -> None:
+def _draw_mark(ax: Axes, mark: Mark, order: float) -> None:
     size = _POINTS_PER_PIXEL * mark.size
     style: dict[str, Any] = {"color": mark.colour, "alpha": mark.opacity, "zorder": order}
     if mark.kind == "text":

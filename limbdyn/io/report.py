@@ -4,11 +4,11 @@ import base64
 import hashlib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from importlib import resources
 from numbers import Integral, Real
 from typing import Literal
 
+from limbdyn._types import Record
 from limbdyn._version import __version__
 from limbdyn.errors import spell
 from limbdyn.io.charts import Chart
@@ -17,8 +17,7 @@ from limbdyn.notices import Notice
 from limbdyn.words import figure
 
 
-@dataclass(frozen=True)
-class ReportTable:
+class ReportTable(Record):
     """Numbers are shown to three significant figures; None and NaN as a dash."""
 
     header: Sequence[str]
@@ -26,8 +25,7 @@ class ReportTable:
     caption: str = ""
 
 
-@dataclass(frozen=True)
-class Player:
+class Player(Record):
     """Arms that the page's script plays side by side, one for each of ``labels``.
 
     ``scene`` is JSON for that script. ``jumps`` are named spans of time, each with a button.
@@ -44,16 +42,14 @@ class Player:
 Block = str | ReportTable | Chart | Player
 
 
-@dataclass(frozen=True)
-class Section:
+class Section(Record):
     """A heading over paragraphs (plain strings), tables and figures."""
 
     title: str
     blocks: Sequence[Block]
 
 
-@dataclass(frozen=True)
-class Card:
+class Card(Record):
     """One answer at the top of a report."""
 
     question: str
@@ -62,8 +58,7 @@ class Card:
     tone: Literal["plain", "good", "doubt", "bad"] = "plain"
 
 
-@dataclass(frozen=True)
-class Report:
+class Report(Record):
     title: str
     subtitle: str
     findings: Sequence[str]

@@ -3,36 +3,27 @@
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import polars as pl
 
-from limbdyn._display import Described
 from limbdyn._progress import step
+from limbdyn._types import Axes, Described, PathLike
 from limbdyn._version import __version__
 from limbdyn.errors import InputError, check_choice, spell
 from limbdyn.io.charts import Plot
 from limbdyn.io.figures import draw, export
 from limbdyn.io.report import Card, Report, Section
-from limbdyn.io.results import (
-    PathLike,
-    ResultsFolder,
-    as_frame,
-    check_folder,
-    jsonable,
-    results_folder,
-)
+from limbdyn.io.results import ResultsFolder, as_frame, check_folder, jsonable, results_folder
 from limbdyn.io.results import Table as Table
 from limbdyn.notices import Noticed
 from limbdyn.settings import Settings
 from limbdyn.words import listed
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-class Result(Described, Noticed, ABC):
+class Result(Described, Noticed, ABC, eq=False):
     """What an analysis finds. It prints briefly, gives tables and plots, and saves a folder.
 
     A subclass has ``command``, ``title``, ``settings``, ``findings``, ``notices`` and perhaps
@@ -75,7 +66,7 @@ class Result(Described, Noticed, ABC):
             raise InputError(f"This result has no table {table!r}.")
         return as_frame(content)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the result's main plot on these matplotlib axes or new ones, and return them."""
         return draw(self._plot(), ax)
 
@@ -127,7 +118,7 @@ class Result(Described, Noticed, ABC):
         parts = {
             "# Methods": [spell(" ".join(sentences)).replace("<", "&lt;")],
             f"## Settings of `limbdyn {self.command}`": settings,
-            "## References": [f"- {source}" for source in dict.fromkeys(self._references())],
+            "## References": list(dict.fromkeys(map(_reference, self._references()))),
         }
         blocks = ("\n".join([title, "", *lines]) for title, lines in parts.items() if lines)
         return "\n\n".join(blocks) + "\n"
@@ -150,6 +141,7 @@ class Result(Described, Noticed, ABC):
         """What was really done to this recording, in sentences in the past tense."""
 
     def _references(self) -> Sequence[str]:
+        """The works to cite, each by the first words of its entry in ``references.md``."""
         return ()
 
     def _outcomes(self) -> Mapping[str, Any]:
@@ -192,3 +184,10 @@ class Result(Described, Noticed, ABC):
             self.title, self._subtitle(), self.findings, self.warnings, self._sections(),
             self._cards(), self.notes, self.LEAD,
         )  # fmt: skip
+
+
+def _reference(start: str) -> str:
+    """The entry without its remark. A reused trial may cite a work in other words, which stay."""
+    entries = (resources.files("limbdyn.io") / "references.md").read_text("utf-8").splitlines()
+    entry = next((each for each in entries if each.startswith(f"- {start}")), f"- {start}")
+    return entry.partition(" — ")[0]

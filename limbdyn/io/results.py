@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from limbdyn._types import PathLike
 from limbdyn._version import __version__
 from limbdyn.errors import OutputError, spell
 from limbdyn.notices import Notice, as_notices, notes_in, warnings_in
@@ -37,7 +38,6 @@ ENVELOPE_KEYS = (
     "notices", "files",
 )  # fmt: skip
 
-PathLike = str | os.PathLike[str]
 # A data frame, its columns by name, or its rows.
 Table = pl.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats, true_runs
+from limbdyn._arrays import true_runs
+from limbdyn._types import Floats
 from limbdyn.io.charts import Axis, Chart, Mark, Plot
 from limbdyn.io.figures import SLANTED_FROM
 from limbdyn.io.timeline import packed, packed_times

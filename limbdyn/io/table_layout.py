@@ -3,9 +3,9 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
 from itertools import accumulate
 
+from limbdyn._types import Record
 from limbdyn.io.text import Mark, is_number, is_unit
 
 SPACES = "  "  # Any run of spaces and tabs is one separator.
@@ -29,8 +29,7 @@ _IN_A_SENTENCE = (
 _PER_SAMPLE = r"([\d.]+) ?(m?s)(?:ec)?/sample"
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(Record):
     separator: str
     preamble: tuple[str, ...]
     header: tuple[str, ...]

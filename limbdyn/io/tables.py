@@ -17,11 +17,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Floats, Ints
+from limbdyn._types import Floats, Ints, PathLike
 from limbdyn.errors import InputError
 from limbdyn.io import table_rows as rows
 from limbdyn.io import text as cell
-from limbdyn.io.results import PathLike
 from limbdyn.io.table_layout import Layout, hertz
 from limbdyn.io.table_search import find_layout
 from limbdyn.io.text import HEAD_BYTES, line_blocks, read_bytes, read_head, read_text

@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats
 from limbdyn._progress import track
+from limbdyn._types import Bools, Floats, Record
 from limbdyn.errors import InputError
 from limbdyn.io.charts import Bar, bar_chart
 from limbdyn.io.report import ReportTable, Section
@@ -27,8 +26,7 @@ MOST_TASKS = 200
 _OVERRUN_S = 1.0
 
 
-@dataclass(frozen=True)
-class Part:
+class Part(Record):
     """The spans of one task, in seconds from the first sample. With none, it is the whole."""
 
     name: str = ""
@@ -103,7 +101,6 @@ def for_parts(settings: TimeSettings, analyse: Callable[[Part], R]) -> "R | ByTa
     return ByTask(results, tuple(parts), settings.tasks, refused)
 
 
-@dataclass(frozen=True)
 class ByTask(Result, Generic[R]):
     """One result for each task of a recording: ``result.tasks["rest"]``.
 

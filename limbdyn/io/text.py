@@ -14,8 +14,8 @@ from typing import Any, Literal
 import polars as pl
 from charset_normalizer import from_bytes
 
+from limbdyn._types import PathLike
 from limbdyn.errors import InputError
-from limbdyn.io.results import PathLike
 
 MAX_FILE_BYTES = 32 * 2**30
 HEAD_BYTES = 2**18

@@ -3,11 +3,11 @@
 import base64
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, Ints, true_runs
+from limbdyn._arrays import true_runs
+from limbdyn._types import Bools, Floats, Ints, Record
 
 # These keep a report of any length under 8 MB.
 _MOST_POINTS, _COARSE_BINS, _FINEST_HZ = 16_000, 3000, 100
@@ -15,8 +15,7 @@ EXCERPTS_S = (_MOST_POINTS - 2 * _COARSE_BINS) / _FINEST_HZ
 _MISSING = -32768
 
 
-@dataclass(frozen=True)
-class Timeline:
+class Timeline(Record):
     """The samples that a page keeps: all of a short recording; of a long one, some excerpts, and
     elsewhere the extremes of each of 3,000 stretches. ``fine`` marks the rows of excerpts."""
 

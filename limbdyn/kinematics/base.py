@@ -19,14 +19,13 @@ do, the base moves so as to cancel the shoulder's fast swing.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from limbdyn._arrays import Floats, finite_rows, in_threads, new_series, split
-from limbdyn._display import Described
+from limbdyn._arrays import finite_rows, in_threads, new_series, split
+from limbdyn._types import Described, Floats
 from limbdyn.errors import InputError
 from limbdyn.kinematics.calibration.fit import Calibration
 from limbdyn.kinematics.derivatives import Noise, second_derivative, smooth_vectors
@@ -63,7 +62,6 @@ _JOLT_SHARE = (0.25, 0.4)
 _JOLT_WINDOW_S = 4
 
 
-@dataclass(frozen=True)
 class SensorFit(Described):
     """RMS of a sensor's acceleration without gravity, and of what the moved model still misses."""
 
@@ -72,7 +70,6 @@ class SensorFit(Described):
     position_m: Floats
 
 
-@dataclass(frozen=True)
 class BaseFit(Described):
     """The base's (n, 3) acceleration in m/s², in the world and without gravity.
 

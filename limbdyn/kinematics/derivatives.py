@@ -5,14 +5,14 @@ Rotations are differentiated, never Euler angles, so no posture is singular.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from scipy import fft, special
 
-from limbdyn._arrays import Bools, Floats, in_threads, new_series, split, true_runs
-from limbdyn._display import Described
+from limbdyn._arrays import in_threads, new_series, split, true_runs
+from limbdyn._types import Bools, Described, Floats
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.denoise import Denoised, denoise, frame_length
 from limbdyn.signals.filters import extend
@@ -27,7 +27,6 @@ _REFERENCE_WIDTH_S = 0.12
 _TOP_HZ = 60.0
 
 
-@dataclass(frozen=True)
 class Noise(Described):
     """White noise in some channels: its standard deviation, and what smoothing left of it.
 

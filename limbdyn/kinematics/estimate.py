@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from limbdyn._arrays import BLOCK, Bools, Floats, in_threads, new_rows, release_pages, split
+from limbdyn._arrays import BLOCK, in_threads, new_rows, release_pages, split
+from limbdyn._types import Bools, Floats
 from limbdyn.errors import InputError, check_choice
 from limbdyn.kinematics.calibration.fit import Calibration
 from limbdyn.kinematics.derivatives import Noise, State, differentiate

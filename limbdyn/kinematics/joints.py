@@ -1,13 +1,12 @@
 """Between the segments' orientations, the 15 joint angles and clinical angles."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats, Record
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import AXES, AXIS_ORDER, SEGMENTS, Side, mirror_sign
 from limbdyn.models.axes import JOINTS as JOINTS
@@ -17,8 +16,7 @@ from limbdyn.signals import quaternion as quat
 SHOULDER_AXES = ("shoulder_flexion", "shoulder_abduction", "shoulder_external_rotation")
 
 
-@dataclass(frozen=True)
-class Gimbal:
+class Gimbal(Record):
     """A joint's rotation, read as three turns about the axes ``order``.
 
     The middle angle lies within ±90°. At either end its cosine is zero, the first and third axes

@@ -1,19 +1,18 @@
 """The motion of all five segments: what inverse dynamics takes in."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from limbdyn._arrays import BLOCK, Bools, Floats, in_threads, new_series, rows_of, split, true_runs
-from limbdyn._display import Described
+from limbdyn._arrays import BLOCK, in_threads, new_series, rows_of, split, true_runs
+from limbdyn._types import Bools, Described, Floats
 from limbdyn.kinematics.derivatives import Noise
 from limbdyn.kinematics.joints import segment_orientations
 from limbdyn.models.axes import AXIS_ORDER, SEGMENTS
 from limbdyn.signals import quaternion as quat
 
 
-@dataclass(frozen=True)
 class Motion(Described):
     """Five arrays each, in the order of ``SEGMENTS``. Rows that are not ``valid`` are NaN.
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Bools, Floats, finite_rows, in_threads, release_pages, true_runs
-from limbdyn._display import Described
+from limbdyn._arrays import finite_rows, in_threads, release_pages, true_runs
+from limbdyn._types import Bools, Described, Floats
 from limbdyn.errors import InputError, check_range
 from limbdyn.models.axes import SEGMENTS, Side
 from limbdyn.models.checks import by_segment
@@ -48,7 +48,6 @@ _IN_ARRAYS = {
 }
 
 
-@dataclass(frozen=True)
 class Recording(Described, Noticed):
     """Orientations, and optionally accelerations, by segment name.
 

@@ -3,14 +3,14 @@
 import csv
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats, Record
 from limbdyn.errors import InputError, check_choice
 from limbdyn.kinematics.recording import Recording
 from limbdyn.live.torques import LiveTorques, replay
@@ -38,8 +38,7 @@ _TORQUES = ("time", *AXES, "bridged")
 Row = tuple[float, Floats]
 
 
-@dataclass(frozen=True)
-class Feed:
+class Feed(Record):
     """Rows under ``header``, each with its time first, made as they are asked for."""
 
     header: Sequence[str]

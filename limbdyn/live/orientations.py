@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.fixed_lag import FixedLag
 from limbdyn.signals.gaps import MAX_GAP_S

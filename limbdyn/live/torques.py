@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import islice, starmap
 from typing import Any
 
@@ -10,8 +9,7 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Floats
-from limbdyn._display import Described
+from limbdyn._types import Described, Floats
 from limbdyn.dynamics.rnea import FADE_WITHIN_RAD, Tree, joint_loads, untwist
 from limbdyn.errors import InputError, check_choice, check_range
 from limbdyn.kinematics.base import sensor_weights, trust
@@ -37,7 +35,6 @@ Sample = Mapping[str, ArrayLike | None]
 _Instant = tuple[float, bool, Floats, Floats, Floats]
 
 
-@dataclass(frozen=True, slots=True)
 class TorqueSample(Described):
     """One instant of the arm. ``sample["ZLA"]`` is an axis's torque.
 

@@ -7,14 +7,12 @@ start, and the offline rule, on the last 4 s, says whether there is tremor.
 
 import math
 from collections import deque
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Floats
-from limbdyn._display import Described
+from limbdyn._types import Described, Floats
 from limbdyn.errors import InputError, check_range
 from limbdyn.signals.causal import Estimator
 from limbdyn.signals.gaps import MAX_GAP_S
@@ -35,7 +33,6 @@ _JUDGED_S, _JUDGED_EVERY_S = 4.0, 0.5
 _STOPPED_SHARE, _SIZE_S = 0.25, 0.2
 
 
-@dataclass(frozen=True, slots=True)
 class TremorSample(Described):
     """The tremor at the newest sample.
 

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal
 
+from limbdyn._types import Record
 from limbdyn.errors import InputError, check_choice
 from limbdyn.models.axes import SEGMENTS
 
@@ -20,8 +21,7 @@ MAX_SD_PERCENT = 50
 _KNUCKLE = 0.75
 
 
-@dataclass(frozen=True)
-class Proportions:
+class Proportions(Record):
     """One segment. Length is a fraction of height, mass of body mass, the rest of length.
 
     The centre of mass is measured from the proximal joint. The radii of gyration are about the

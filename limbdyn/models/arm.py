@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
-from limbdyn._display import Described
+from limbdyn._types import Described, Floats, Record
 from limbdyn.errors import InputError, check_choice, check_range
 from limbdyn.models import anthropometry as tables
 from limbdyn.models.anthropometry import GIRDLE_MASS_FRACTION, Anthropometry, Proportions, Sex
@@ -34,8 +33,7 @@ _MEASURES = {
 }
 
 
-@dataclass(frozen=True)
-class Body:
+class Body(Record):
     """A rigid mass, symmetric about its segment's long axis.
 
     Attributes
@@ -53,8 +51,7 @@ class Body:
     axial_inertia: float
 
 
-@dataclass(frozen=True)
-class Segment:
+class Segment(Record):
     """One of the five segments of an :class:`ArmModel`.
 
     Attributes
@@ -126,7 +123,6 @@ class Segment:
         )
 
 
-@dataclass(frozen=True)
 class ArmModel(Described, Noticed):
     """A subject's torso and one arm. Make one with :func:`arm_model`.
 

@@ -5,22 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._arrays import as_numbers
+from limbdyn._types import Floats
 from limbdyn.errors import InputError, check_range
 from limbdyn.models.axes import AXES, SEGMENTS, axis_index
 
 
-def as_numbers(name: str, given: Any) -> Floats:
-    """A copy of an argument as an array of floats. A masked value is NaN."""
-    try:
-        return np.ma.filled(np.ma.array(given, dtype=float, copy=True), np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"`{name}` must hold numbers only, in rows of equal length.") from error
+def argument_array(name: str, given: Any) -> Floats:
+    """A copy, so that the caller's later changes do not reach it."""
+    return as_numbers(given, f"values of `{name}`").copy()
 
 
 def one_state(name: str, given: Any) -> Floats:
     """15 angles or speeds. None is all zeros."""
-    values = np.zeros(len(AXES)) if given is None else as_numbers(name, given)
+    values = np.zeros(len(AXES)) if given is None else argument_array(name, given)
     if values.shape != (len(AXES),) or not np.isfinite(values).all():
         found = "missing values" if values.shape == (len(AXES),) else f"shape {values.shape}"
         raise InputError(f"`{name}` has {found}. Give 15 numbers, in the order of AXES.")

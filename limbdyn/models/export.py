@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree as xml
@@ -10,7 +9,7 @@ from xml.etree import ElementTree as xml
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats, Record
 from limbdyn.errors import InputError
 from limbdyn.models.arm import GRAVITY, ArmModel, Segment
 from limbdyn.models.axes import AXES, SEGMENTS
@@ -28,8 +27,7 @@ _TRACE = 1e-14
 _LIMITS = {"lower": "-1000", "upper": "1000", "effort": "10000", "velocity": "1000"}
 
 
-@dataclass(frozen=True)
-class Link:
+class Link(Record):
     """A hinge and the mass that it carries. Frames are all parallel in the zero pose."""
 
     axis: str

@@ -1,16 +1,16 @@
 """What a wearable device is made of. The linear model and the simulation both read this."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Literal, Protocol
 
 import numpy as np
 
-from limbdyn._arrays import Complexes, Floats
+from limbdyn._types import Complexes, Floats, Record
 from limbdyn.errors import InputError, check_choice, check_range
 from limbdyn.models.arm import GRAVITY, ArmModel
 from limbdyn.models.axes import AXES, SEGMENTS
-from limbdyn.models.checks import as_numbers, by_axis, check_type, numbers_by_axis
+from limbdyn.models.checks import argument_array, by_axis, check_type, numbers_by_axis
 
 Vector = tuple[float, float, float]
 NOWHERE: Vector = (0.0, 0.0, 0.0)
@@ -20,8 +20,7 @@ _BY_AXIS = (
 )  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Mount:
+class Mount(Record):
     """A sprung slide or hinge that carries a :class:`Part`.
 
     Parameters
@@ -45,8 +44,7 @@ class Mount:
         check_range("damping", self.damping, 0, _MOST)
 
 
-@dataclass(frozen=True)
-class Part:
+class Part(Record):
     """A mass worn on a segment. Vectors are in the segment's frame.
 
     Parameters
@@ -88,7 +86,7 @@ class Part:
         for name, least in (("inertia", 0), ("offset_m", -_MOST), ("spin_nms", -_MOST)):
             if (given := getattr(self, name)) is not NOWHERE:
                 plain = type(given) is tuple and all(type(each) is float for each in given)
-                vector = given if plain else np.ravel(as_numbers(name, given)).tolist()
+                vector = given if plain else np.ravel(argument_array(name, given)).tolist()
                 if len(vector) != 3 or not all(least <= each <= _MOST for each in vector):
                     raise InputError(f"`{name}` takes three numbers, and no negative inertia.")
                 object.__setattr__(self, name, tuple(vector))
@@ -101,8 +99,7 @@ class Part:
             raise InputError(f"The `strap` of the {self.name} needs a stiffness above 0.")
 
 
-@dataclass(frozen=True)
-class Cuff:
+class Cuff(Record):
     """The give of cuffs and skin: a spring in series with all that a device has across an axis.
 
     Parameters
@@ -143,8 +140,7 @@ def _all_of(name: str, given: Iterable[object], kind: type) -> tuple[object, ...
     return items
 
 
-@dataclass(frozen=True)
-class Hardware:
+class Hardware(Record):
     """A wearable device. Empty, it is the bare arm.
 
     Dampers, springs, inertia, friction and motors act on the device's hinge at an axis. That hinge

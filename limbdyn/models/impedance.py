@@ -1,16 +1,14 @@
 """Passive joint stiffness and damping. Sources and assumptions: docs/forward-dynamics.md."""
 
 import math
-from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
 
-from limbdyn._arrays import Floats
-from limbdyn._display import Described
+from limbdyn._types import Described, Floats
 from limbdyn.errors import InputError, check_range
 from limbdyn.models.axes import AXES, Side, axis_index, check_side, mirror_sign
-from limbdyn.models.checks import as_numbers
+from limbdyn.models.checks import argument_array
 
 # The relaxed arm of Davidson and Charles 2017, from a third party's transcription. Its positive
 # directions are flexion, adduction, internal rotation, pronation and ulnar deviation, as the signs
@@ -43,7 +41,6 @@ _ASSUMED_DAMPING_S = 0.07
 _FACTORS = (1e-12, 1e12)
 
 
-@dataclass(frozen=True)
 class Impedance(Described):
     """The springs and dampers of the joints.
 
@@ -60,7 +57,7 @@ class Impedance(Described):
 
     def __post_init__(self) -> None:
         for name in ("stiffness", "damping"):
-            matrix = as_numbers(name, getattr(self, name))
+            matrix = argument_array(name, getattr(self, name))
             if matrix.shape != (len(AXES), len(AXES)) or not np.isfinite(matrix).all():
                 raise InputError(f"`{name}` must be a finite 15 by 15 matrix, axis by axis.")
             object.__setattr__(self, name, matrix)

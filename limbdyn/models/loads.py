@@ -1,18 +1,17 @@
 """What the world does to the arm: a push, a twist, or a mass that is picked up and put down."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Floats
-from limbdyn._display import Described
+from limbdyn._types import Described, Floats
 from limbdyn.errors import InputError, check_choice, check_range
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import SEGMENTS
-from limbdyn.models.checks import as_numbers
+from limbdyn.models.checks import argument_array
 from limbdyn.words import shown, suggestion
 
 # Each quantity's shape in one sample, its largest believable size, its unit and the usual slip.
@@ -34,8 +33,7 @@ class LoadSeries(NamedTuple):
     mass_kg: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class ExternalLoad(Described):
+class ExternalLoad(Described, eq=False):
     """A force, a moment or a carried mass on one segment, constant or sample by sample.
 
     Parameters
@@ -86,7 +84,7 @@ class ExternalLoad(Described):
                 object.__setattr__(self, name, _checked(name, given))
         check_range("ramp_s", self.ramp_s, 0, 60, "seconds")
         if self.during_s is not None:
-            span = as_numbers("during_s", self.during_s)
+            span = argument_array("during_s", self.during_s)
             if span.shape != (2,) or not 0 <= span[0] < span[1]:
                 raise InputError(f"`during_s` is {span}. Give a start and a later end, in seconds.")
             object.__setattr__(self, "during_s", tuple(span.tolist()))
@@ -163,7 +161,7 @@ def load_series(loads: Any, model: ArmModel, count: int, rate_hz: float) -> list
 
 def _checked(name: str, given: ArrayLike) -> Floats:
     shape, most, unit, slip = _QUANTITIES[name]
-    value = as_numbers(name, given)
+    value = argument_array(name, given)
     if shape not in (value.shape, value.shape[1:]) or not value.size:
         wanted = "three numbers, or (samples, 3)" if shape else "one number, or (samples,)"
         raise InputError(f"`{name}` has shape {value.shape}. Give {wanted}.")

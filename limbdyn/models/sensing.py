@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.models.arm import ArmModel
 from limbdyn.settings import Settings, setting
 

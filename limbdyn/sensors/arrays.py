@@ -5,24 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._arrays import as_numbers
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
 from limbdyn.signals import quaternion as quat
 
 _AXIS = re.compile(r"(?:^|[\W_]|q|quat)([wxyz])(?: *[(\[].*)?$", re.I)
 # A matrix that was written with two decimals is a rotation within this (assumed).
 _ROUNDED = 0.05
-
-
-def as_numbers(value: Any, what: str) -> Floats:
-    try:
-        if np.ma.isMaskedArray(value):
-            value = np.ma.filled(value.astype(float), np.nan)
-        elif hasattr(value, "isna") and hasattr(value, "astype"):
-            value = value.astype(float)  # pandas' own missing value becomes NaN.
-        return np.asarray(value.to_numpy() if hasattr(value, "columns") else value, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The {what} are not an array of numbers: {error}") from error
 
 
 def _in_order(value: Any, axes: str, what: str) -> Floats:

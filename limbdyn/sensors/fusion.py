@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, true_runs
+from limbdyn._arrays import true_runs
 from limbdyn._progress import track
+from limbdyn._types import Bools, Floats
 from limbdyn.errors import InputError
 from limbdyn.models.arm import GRAVITY
 from limbdyn.notices import note, warning

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.sensors.units import UNITS, typical_size
 from limbdyn.signals import quaternion as quat
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from limbdyn._arrays import Complexes, Floats
+from limbdyn._types import Complexes, Floats
 from limbdyn.models.arm import GRAVITY
 from limbdyn.signals import quaternion as quat
 

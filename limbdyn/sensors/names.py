@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
+from limbdyn._types import Record
 from limbdyn.errors import InputError
 from limbdyn.models.axes import SEGMENTS
 from limbdyn.notices import Notice, note, warning
@@ -31,8 +32,7 @@ _SIDE_OF = {word: side for side in ("right", "left") for word in (side, side[0],
 _TOKEN = re.compile(r"(?i:t8)(?!\d)|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(Record):
     """A sensor that has not been read yet: its names, and each file and index that holds it."""
 
     names: tuple[str, ...]

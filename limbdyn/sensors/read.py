@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -11,12 +11,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from limbdyn._arrays import as_numbers
+from limbdyn._types import PathLike, Record
 from limbdyn.errors import InputError
-from limbdyn.io.results import PathLike
 from limbdyn.io.tables import IN_MEMORY, Table, read_table
 from limbdyn.io.text import read_bytes
 from limbdyn.notices import Notice, note, warning
-from limbdyn.sensors.arrays import as_numbers, as_quaternions
+from limbdyn.sensors.arrays import as_quaternions
 from limbdyn.sensors.cameras.capture import Capture
 from limbdyn.sensors.cameras.read import camera_format, read_capture
 from limbdyn.sensors.formats import bids, labelled, vendors
@@ -46,16 +47,14 @@ _SCALAR_FIRST = note(
 _SHARED = ("direction", "sync")
 
 
-@dataclass(frozen=True)
-class Contents:
+class Contents(Record):
     """``sensors`` are in SI units, and parts on different clocks share a name."""
 
     sensors: list[Sensor]
     signals: list[Signal]
 
 
-@dataclass(frozen=True)
-class Opened:
+class Opened(Record):
     """Files of which only the start has been read, or a recording that is held in memory."""
 
     files: list[OpenFile]

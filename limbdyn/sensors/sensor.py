@@ -1,15 +1,14 @@
 """One sensor's signals, and which way is up in them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats
-from limbdyn._display import Described
+from limbdyn._types import Bools, Described, Floats, Record
 from limbdyn.errors import InputError
 from limbdyn.models.arm import GRAVITY
 from limbdyn.notices import Notice, Noticed, note, warning
@@ -43,8 +42,7 @@ _SAMPLES = 5003
 _PASSES_G, _PROVES_G = 0.35, 0.2
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Sampled(Noticed):
+class _Sampled(Noticed, Record, kw_only=True):
     # The date and time of the first sample, as the source's clock showed them.
     started: datetime | None = None
     # No clock measured the time: rows or packets were counted at a stated rate.
@@ -58,7 +56,6 @@ class _Sampled(Noticed):
         return replace(self, notices=(*self.notices, *notices))  # type: ignore[call-arg]
 
 
-@dataclass(frozen=True)
 class Signal(_Sampled):
     """(n, axes) ``values`` at times that rise strictly. ``unit`` is empty if it is not known.
 
@@ -76,8 +73,7 @@ class Signal(_Sampled):
     to_si: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class Sensor(_Sampled, Described):
+class Sensor(_Sampled, Described, kw_only=True):
     """Signals in SI units, one row for each entry of ``time``, which rises strictly.
 
     A signal that the source lacks is None; a value that it lacks is NaN, and a lost packet is an

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats
+from limbdyn._types import Bools, Floats
 from limbdyn.errors import InputError
 from limbdyn.io.tables import Table
 from limbdyn.io.text import split_unit

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, true_runs
+from limbdyn._arrays import true_runs
+from limbdyn._types import Bools, Floats
 from limbdyn.errors import InputError
 from limbdyn.notices import Notice, note, warning
 from limbdyn.sensors.health.orientations import repair

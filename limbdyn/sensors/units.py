@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
 from limbdyn.words import shown
 

@@ -10,19 +10,17 @@ multiple one (BMFLC) has a fixed comb of them.
 """
 
 import math
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from limbdyn._arrays import Complexes, Floats
+from limbdyn._types import Complexes, Floats, Record
 
 # The BMFLC's spacing, and the rate in 1/s at which its weights fade. Both are assumed.
 _COMB_HZ, _FORGETTING = 0.25, 2 * math.pi * 0.2
 
 
-@dataclass(frozen=True)
-class Estimator:
+class Estimator(Record):
     """The settings of a WFLC or a BMFLC.
 
     Parameters

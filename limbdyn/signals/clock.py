@@ -1,11 +1,12 @@
 """Time stamps: repairing a clock, and putting samples on an even grid."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, Ints, true_runs
+from limbdyn._arrays import true_runs
+from limbdyn._types import Bools, Floats, Ints, Record
 from limbdyn.errors import InputError
 from limbdyn.notices import Notice, note, warning
 from limbdyn.words import counted
@@ -42,8 +43,7 @@ _WRAPS = (2.0**8, 2.0**16, 2.0**24, 2.0**32)
 Where = Callable[[int], str]
 
 
-@dataclass(frozen=True)
-class Timeline:
+class Timeline(Record):
     """``time`` belongs to the source's ``rows``, or to all of them in order if that is None."""
 
     time: Floats

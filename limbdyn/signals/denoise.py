@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from limbdyn._arrays import Complexes, Floats
+from limbdyn._types import Complexes, Floats
 
 _TINY = np.float32(1e-20)
 # The relative variance over time of a steady signal's smoothed power. More means bursts.

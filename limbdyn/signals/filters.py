@@ -6,13 +6,13 @@ at the edge too. Mirroring would put a kink there, which differentiation turns i
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from limbdyn._arrays import BLOCK, Floats, finite_rows, in_threads, new_series, split, true_runs
+from limbdyn._arrays import BLOCK, finite_rows, in_threads, new_series, split, true_runs
+from limbdyn._types import Floats, Record
 from limbdyn.errors import InputError
 
 _CONTEXT_S = 5.0
@@ -29,8 +29,7 @@ _RIDGE = 1e-4
 _SHORT_FFT = 2000
 
 
-@dataclass(frozen=True)
-class Extended:
+class Extended(Record):
     """A (groups, channels, time) signal, not copied, with predictions on both sides."""
 
     before: Floats

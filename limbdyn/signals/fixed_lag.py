@@ -15,7 +15,7 @@ differs from the narrower one by more than noise explains.
 import numpy as np
 from scipy import fft
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 
 _HISTORY_S, _WARM_UP_S, _REDESIGN_S = 1.28, 0.6, 0.5
 _FILTER_S, _FEWEST_TAPS, _MOST_TAPS = 0.28, 10, 64

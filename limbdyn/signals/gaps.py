@@ -6,12 +6,11 @@ finds least surprising (least-squares autoregressive interpolation).
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, Ints
+from limbdyn._types import Bools, Floats, Ints, Record
 
 MAX_GAP_S = 0.1
 # A sample this close to a grid point, in steps, is on it.
@@ -27,15 +26,13 @@ _BLOCK = 1000
 _ORDER = 24
 
 
-@dataclass(frozen=True)
-class Grid:
+class Grid(Record):
     start_s: float
     rate_hz: float
     count: int
 
 
-@dataclass(frozen=True)
-class Gridded:
+class Gridded(Record):
     """``values`` has NaN rows in long gaps; ``bridged`` marks the rows filled in short ones."""
 
     values: Floats

@@ -9,7 +9,7 @@ from functools import wraps
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 
 IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
 # The unit vector of each named axis, from "+z" and "-z" to "-y".

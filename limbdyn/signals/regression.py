@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.signals.quaternion import dot
 
 

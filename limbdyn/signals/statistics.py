@@ -5,7 +5,6 @@ All tests are two-sided; NaN and masked values are missing.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import combinations
 from statistics import fmean
 from typing import Any, Literal
@@ -14,7 +13,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Floats
+from limbdyn._arrays import as_numbers
+from limbdyn._types import Floats, Record
 from limbdyn.errors import InputError
 
 Family = Literal["pairs", "measures", "all"]
@@ -26,8 +26,7 @@ _SIGNED_RANK = "Wilcoxon signed-rank"
 _POWER_FLOOR = 0.02
 
 
-@dataclass(frozen=True)
-class RankTest:
+class RankTest(Record):
     """A rank test's outcome.
 
     Attributes
@@ -51,8 +50,7 @@ class RankTest:
         return self.name == _SIGNED_RANK
 
 
-@dataclass(frozen=True)
-class GroupSummary:
+class GroupSummary(Record):
     """One group's count, mean, standard deviation and quartiles, in the measure's unit."""
 
     n: int
@@ -63,8 +61,7 @@ class GroupSummary:
     upper_quartile: float
 
 
-@dataclass(frozen=True)
-class PairTest:
+class PairTest(Record):
     """The test between two groups, and its p-value after Holm's adjustment."""
 
     first: str
@@ -73,8 +70,7 @@ class PairTest:
     p_holm: float
 
 
-@dataclass(frozen=True)
-class GroupComparison:
+class GroupComparison(Record):
     """One measure in all groups. ``friedman`` needs the same people in three or more groups."""
 
     groups: dict[str, GroupSummary]
@@ -237,10 +233,7 @@ def t_quantile(level: float, freedom: float) -> float:
 
 
 def _numbers(values: ArrayLike) -> Floats:
-    try:
-        return np.ma.filled(np.ma.asarray(values, float), np.nan).ravel()
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The values must be numbers: {error}.") from error
+    return as_numbers(values, "values").ravel()
 
 
 def _finite(values: ArrayLike) -> Floats:

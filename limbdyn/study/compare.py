@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import compress
 from math import comb
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Bools, Floats
+from limbdyn._types import Bools, Floats, Record
 from limbdyn.notices import Notice, note, warning
 from limbdyn.signals import statistics
 from limbdyn.signals.statistics import Family, GroupComparison, PairTest, RankTest
@@ -30,8 +30,7 @@ SAME_AMPLITUDE = 0.005
 _PLENTY = 60
 
 
-@dataclass(frozen=True)
-class Contrast:
+class Contrast(Record):
     """One outcome in two conditions, over the subjects whom the test used.
 
     ``difference`` is second minus first: the median change if ``paired``, and else the median of
@@ -61,8 +60,7 @@ class Contrast:
     estimate_high: float
 
 
-@dataclass(frozen=True)
-class Association:
+class Association(Record):
     """Spearman's correlation of an outcome with a column, and its 95% interval."""
 
     outcome: str
@@ -75,8 +73,7 @@ class Association:
     p_holm: float
 
 
-@dataclass(frozen=True)
-class Reliability:
+class Reliability(Record):
     """An outcome's ICC(2,1) with its 95% interval, over the subjects who have all ``sessions``.
 
     ``sem`` is the standard error of one measurement, and ``mdc`` the minimal detectable change at
@@ -96,8 +93,7 @@ class Reliability:
     mdc: float
 
 
-@dataclass(frozen=True)
-class Cohort:
+class Cohort(Record):
     """``overall`` tests three or more conditions at once, where the design allows it.
 
     ``means`` of an amplitude are geometric. ``pairs`` are each subject's mean of the column of an

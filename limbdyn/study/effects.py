@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.signals.statistics import EXACT_UP_TO, rank_sum, signed_rank
 
 ALPHA = 0.05

@@ -4,10 +4,11 @@ import difflib
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import Any
 
+from limbdyn._types import Record
 from limbdyn.errors import InputError
 from limbdyn.io import text as cells
 from limbdyn.io.setup_files import locate
@@ -40,8 +41,7 @@ _MISSPELT = 0.82
 _PLAIN_LABELS = ("true_", "set.")
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(Record):
     """One row of a manifest.
 
     Attributes
@@ -68,8 +68,7 @@ class Row:
 Rows = Sequence[Row]
 
 
-@dataclass(frozen=True)
-class Manifest:
+class Manifest(Record):
     """A table of recordings.
 
     Attributes

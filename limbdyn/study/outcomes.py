@@ -1,12 +1,11 @@
 """A compared result: its name in words, its unit, and the scale on which it is analysed."""
 
 import re
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats, Record
 from limbdyn.words import capital
 
 # Sizes span decades, and a treatment changes them by a factor.
@@ -40,8 +39,7 @@ _WORDS = {
 }
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(Record):
     """``floor`` stands for zero on a logarithmic scale, and is 0 if no value is zero."""
 
     name: str

@@ -3,22 +3,20 @@
 import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, zip_longest
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Axes, Floats
 from limbdyn.errors import check_choice
 from limbdyn.io.charts import GREY, INK, Axis, Chart, Mark, Plot, dots, level, segments
 from limbdyn.io.figures import draw
 from limbdyn.io.report import Block, ReportTable, Section
 from limbdyn.io.result import Result
+from limbdyn.notices import Notice
 from limbdyn.study.compare import LINEAR_MODEL, SAME_AMPLITUDE, Cohort, Means
 from limbdyn.study.outcomes import Outcome
 from limbdyn.words import between, capital, counted, figure, listed, shown
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_ROWS = 100
 _MOST_PLOTS, _MOST_LEVELS, _LONGEST_NAME = 12, 12, 24
@@ -29,24 +27,17 @@ _FAMILIES = {
     "measures": "the outcomes within each pair of conditions",
     "all": "all comparisons",
 }
-_SPEARMAN = (
-    "Bonett DG, Wright TA (2000). Sample size requirements for estimating Pearson, Kendall and "
-    "Spearman correlations. Psychometrika 65:23-28. doi:10.1007/BF02294183"
-)
-_ICC = (
-    "Shrout PE, Fleiss JL (1979). Intraclass correlations: uses in assessing rater reliability. "
-    "Psychological Bulletin 86:420-428."
-)
 
 
-class CohortResult(Result):
+class CohortResult(Result, kw_only=True):
     """Base of the results that hold a cohort's statistics."""
 
     cohort: Cohort
+    notices: tuple[Notice, ...]
     # The methods.md of the first trial.
     trial_methods: str
 
-    def plot(self, ax: "Axes | None" = None, outcome: str | None = None) -> "Axes":
+    def plot(self, ax: Axes | None = None, outcome: str | None = None) -> Axes:
         """Draw each subject's mean of one outcome, by default the first, and return the axes."""
         return draw(main_plot(self.cohort, outcome), ax)
 
@@ -63,7 +54,7 @@ class CohortResult(Result):
 
     def _references(self) -> list[str]:
         cited = re.findall("(?m)^- (.+)", self.trial_methods.partition("## References")[2])
-        used = {_SPEARMAN: self.cohort.associations, _ICC: self.cohort.reliability}
+        used = {"Bonett": self.cohort.associations, "Shrout": self.cohort.reliability}
         return [*cited, *(source for source, results in used.items() if results)]
 
 

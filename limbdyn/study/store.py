@@ -11,7 +11,6 @@ import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
@@ -19,10 +18,11 @@ from typing import Any, Protocol
 import filelock
 
 from limbdyn._progress import track
+from limbdyn._types import PathLike, Record
 from limbdyn._version import __version__
 from limbdyn.errors import OutputError, spell
 from limbdyn.io import results
-from limbdyn.io.results import SUMMARY, PathLike, check_folder, jsonable, sha256
+from limbdyn.io.results import SUMMARY, check_folder, jsonable, sha256
 from limbdyn.study.workers import Failure, run_calls
 
 RECEIPT, OUTDATED = "receipt.json", "outdated"
@@ -44,8 +44,7 @@ class Job(Protocol):
         """Create ``folder``, with a summary.json whose inputs also count."""
 
 
-@dataclass(frozen=True)
-class JobOutcome:
+class JobOutcome(Record):
     """``folder`` is None if the job failed, and ``error`` then says why."""
 
     folder: Path | None
@@ -56,8 +55,7 @@ class JobOutcome:
         return {} if self.folder is None else json.loads((self.folder / SUMMARY).read_bytes())
 
 
-@dataclass(frozen=True)
-class Store:
+class Store(Record):
     """The jobs' folders stand in ``root / subfolder``, and those out of date in ``outdated``."""
 
     root: Path

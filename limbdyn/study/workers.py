@@ -9,7 +9,6 @@ import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, as_completed
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,6 +16,7 @@ from typing import Any, TypeVar
 from loky.backend.context import LokyContext
 from pebble import ProcessExpired, ProcessPool
 
+from limbdyn._types import Record
 from limbdyn._version import __version__
 from limbdyn.errors import LimbdynError
 
@@ -30,8 +30,7 @@ _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLAR
 _DIED = "The file may be damaged, or need more memory than is free: try fewer workers."
 
 
-@dataclass(frozen=True)
-class Failure:
+class Failure(Record):
     """Stands for the result of a call that raised an error or ended its process."""
 
     message: str

@@ -8,10 +8,10 @@ from typing import Any, cast
 import numpy as np
 
 from limbdyn._progress import step
+from limbdyn._types import PathLike
 from limbdyn.dynamics.inverse import estimate_torques
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.errors import InputError
-from limbdyn.io.results import PathLike
 from limbdyn.io.tasks import Part, for_parts
 from limbdyn.kinematics.recording import Recording
 from limbdyn.models.arm import ArmModel

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from limbdyn._progress import step
+from limbdyn._types import PathLike
 from limbdyn.errors import InputError
-from limbdyn.io.results import PathLike
 from limbdyn.kinematics.recording import Recording
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.checks import check_type

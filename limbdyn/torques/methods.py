@@ -16,21 +16,11 @@ _BASES = {
     "steadied": "The base of the trunk was fixed, but while the torso was jolted, as in walking, "
     "it was moved to cancel the shoulder's acceleration above 1.3 Hz.",
 }
+# Each table in words, and its source.
 _TABLES = {
-    "dempster": (
-        "Dempster's table (Winter 2009)",
-        "Winter DA (2009). Biomechanics and Motor Control of Human Movement, 4th edition. Wiley.",
-    ),
-    "de-leva": (
-        "the table of de Leva (1996)",
-        "de Leva P (1996). Adjustments to Zatsiorsky-Seluyanov's segment inertia parameters. "
-        "doi:10.1016/0021-9290(95)00178-6",
-    ),
+    "dempster": ("Dempster's table (Winter 2009)", "Winter"),
+    "de-leva": ("the table of de Leva (1996)", "de Leva"),
 }
-_KETTERINGHAM = (
-    "Ketteringham LP et al. (2014). Inverse dynamics modelling of upper-limb tremor, with "
-    "cross-correlation analysis. doi:10.1049/htl.2013.0030"
-)
 
 
 def dynamics_methods(result: TorqueResult) -> list[str]:
@@ -77,4 +67,4 @@ def torque_methods(result: TorqueResult) -> list[str]:
 
 
 def references(result: TorqueResult) -> list[str]:
-    return [_KETTERINGHAM, _TABLES[result.model.settings["anthropometry"]][1]]
+    return ["Ketteringham", _TABLES[result.model.settings["anthropometry"]][1]]

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from limbdyn._arrays import Floats, rows_of, true_runs
+from limbdyn._arrays import rows_of, true_runs
+from limbdyn._types import Floats
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.io import charts
 from limbdyn.io.charts import BLUE, FAINT, GREEN, GREY, Axis, Chart, Plot

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats, PathLike
 from limbdyn.errors import InputError
-from limbdyn.io.results import PathLike
 from limbdyn.kinematics.recording import Recording, align, sensor_notices
 from limbdyn.models.axes import SEGMENTS, SIDES, Side
 from limbdyn.notices import Notice, note, warning

@@ -1,16 +1,17 @@
 """All that ``limbdyn torques`` finds in one arm or in both, and the files that hold it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from functools import cached_property, partial
 from itertools import islice, product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
 from limbdyn._arrays import in_threads, true_runs
 from limbdyn._progress import step
+from limbdyn._types import Axes
 from limbdyn.dynamics.result import SERIES, TorqueResult
 from limbdyn.errors import check_choice
 from limbdyn.io.charts import BLUE, ORANGE, Bar, bar_chart
@@ -29,16 +30,12 @@ from limbdyn.tremor.arm import ArmTremor
 from limbdyn.tremor.arm_report import arm_card, tremor_findings, tremor_notices
 from limbdyn.words import figure, listed
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 # The tables of the summary, each with the name of its first column.
 _SUMMARIES = {"axes": "axis", "shoulder_axes": "axis", "joints": "joint"}
 # So many of an arm's measures fit a table of tasks.
 _OUTCOMES = 6
 
 
-@dataclass(frozen=True)
 class ArmAnalysis(Result):
     """What the analyses of one arm's torques share."""
 
@@ -68,7 +65,6 @@ class ArmAnalysis(Result):
         return references(self.result)
 
 
-@dataclass(frozen=True)
 class TorqueAnalysis(ArmAnalysis):
     """All that ``limbdyn torques`` finds in one recording of one arm.
 
@@ -120,10 +116,10 @@ class TorqueAnalysis(ArmAnalysis):
 
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         series: str = "torques",
         columns: Sequence[str] | str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw one series against time, as :meth:`TorqueResult.plot` does."""
         return self.result.plot(ax, series, columns)
 
@@ -192,7 +188,6 @@ class TorqueAnalysis(ArmAnalysis):
         return [*torque_methods(self.result), *part]
 
 
-@dataclass(frozen=True)
 class BothArms(Result):
     """The result of ``side="both"``. ``to_frame()`` has both arms' figures and their ratios.
 

@@ -1,20 +1,18 @@
 """From sensor files to the uncertainty that the subject's build leaves in the torques."""
 
-from dataclasses import dataclass
 from itertools import compress, product
 from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
 from limbdyn._progress import step
+from limbdyn._types import Floats, PathLike
 from limbdyn.dynamics import sensitivity
 from limbdyn.dynamics.sensitivity import PARAMETERS, Errors, Sensitivity, Spread, in_words
 from limbdyn.errors import InputError
 from limbdyn.io.charts import BLUE, ORANGE, SKY, Axis, Chart, Line, Plot, boxes, grid_plot
 from limbdyn.io.report import ReportTable, Section
 from limbdyn.io.result import Table
-from limbdyn.io.results import PathLike
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import AXES, JOINT_NAMES, SEGMENTS, label, segment_of
 from limbdyn.notices import Notice, note
@@ -34,7 +32,6 @@ _LIMITS = (
 )
 
 
-@dataclass(frozen=True)
 class SensitivityAnalysis(ArmAnalysis):
     """All that ``limbdyn sensitivity`` finds in one recording.
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from limbdyn._types import PathLike
 from limbdyn.errors import InputError
-from limbdyn.io.results import PathLike, jsonable
+from limbdyn.io.results import jsonable
 from limbdyn.io.setup_files import locate, read_toml
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.loads import ExternalLoad

@@ -1,13 +1,12 @@
 """A torque estimate in a few numbers for each axis and joint, and in words."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats, in_threads, rms
-from limbdyn._display import Described
+from limbdyn._arrays import in_threads, rms
+from limbdyn._types import Described, Floats, Record
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.kinematics.joints import JOINTS, SHOULDER_AXES
 from limbdyn.models.axes import ARM_AXES, AXES, SEGMENTS, label, meaning, segment_of
@@ -23,8 +22,7 @@ _MEASURING = {
 }
 
 
-@dataclass(frozen=True)
-class AxisSummary:
+class AxisSummary(Record):
     """One row of ``axes.csv``. Torques are in N·m, over the samples outside gaps.
 
     Attributes
@@ -70,8 +68,7 @@ class AxisSummary:
     tremor_band_determined: bool
 
 
-@dataclass(frozen=True)
-class JointSummary:
+class JointSummary(Record):
     """The length of a joint's moment vector, which no posture makes ill-defined.
 
     Attributes
@@ -89,8 +86,7 @@ class JointSummary:
     determined: bool
 
 
-@dataclass(frozen=True)
-class ShoulderAxisSummary:
+class ShoulderAxisSummary(Record):
     """Shoulder flexion, abduction or external rotation. The fields are as in AxisSummary."""
 
     peak_nm: float
@@ -104,8 +100,7 @@ class ShoulderAxisSummary:
     tremor_band_determined: bool
 
 
-@dataclass(frozen=True)
-class ErrorSource:
+class ErrorSource(Record):
     """One line of the error budget.
 
     Attributes
@@ -124,7 +119,6 @@ class ErrorSource:
     advice: str
 
 
-@dataclass(frozen=True)
 class TorqueSummary(Described):
     """A torque estimate in a few numbers.
 

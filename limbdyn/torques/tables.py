@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Floats, release_pages, split, true_runs
+from limbdyn._arrays import release_pages, split, true_runs
+from limbdyn._types import Floats
 from limbdyn.dynamics.power import PARTS, JointWork
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.io.results import ResultsFolder

@@ -11,16 +11,15 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Floats
+from limbdyn._arrays import as_numbers
 from limbdyn._progress import step
+from limbdyn._types import Floats, PathLike
 from limbdyn.errors import InputError
 from limbdyn.io.charts import Plot
 from limbdyn.io.report import Card, Section
 from limbdyn.io.result import Result, Table, as_frame
-from limbdyn.io.results import PathLike
 from limbdyn.io.tasks import Part, for_parts
 from limbdyn.notices import Notice, note, warning
-from limbdyn.sensors.arrays import as_numbers
 from limbdyn.sensors.health import check_sensors, check_signals
 from limbdyn.sensors.read import Opened, open_source
 from limbdyn.sensors.sensor import Sensor, Signal
@@ -47,7 +46,6 @@ _SHOWN = {"m/s2": "m/s²", "deg/s": "°/s"}
 _GRAVITY_SHARE = 0.7
 
 
-@dataclass(frozen=True)
 class TremorAnalysis(MeasuredSignals, Result):
     """All that ``limbdyn tremor`` finds in one recording.
 
@@ -171,7 +169,7 @@ class TremorAnalysis(MeasuredSignals, Result):
         return list(report.signal_methods(self))
 
     def _references(self) -> list[str]:
-        cited = (self.tremor.found, report.STABILITY), (self._sizes(), report.SIZES)
+        cited = (self.tremor.found, "di Biase"), (self._sizes(), "Elble RJ, McNames")
         return [source for used, source in cited if used]
 
 

@@ -3,16 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Bools, Floats, in_threads
-from limbdyn._display import Described
+from limbdyn._arrays import in_threads
 from limbdyn._progress import step
+from limbdyn._types import Axes, Bools, Described, Floats
 from limbdyn.dynamics.noise_floor import noise_floor
 from limbdyn.dynamics.power import JointWork, joint_work, relative_velocity, split_frequency
 from limbdyn.dynamics.result import TorqueResult
@@ -26,9 +25,6 @@ from limbdyn.tremor.measure import measure_tremor
 from limbdyn.tremor.phases import PHASES, ReachTremor, TaskPhases, find_phases
 from limbdyn.tremor.result import MeasuredTremor, Verdict, unjudged
 from limbdyn.tremor.size import CONVERSIONS, ROTATION, VISIBLE, TremorSize, most_visible
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _SHOULDER = [column for column, axis in enumerate(AXES) if segment_of(axis) == "upper_arm"]
 # Under the best sensors' noise, and above what rounding and differentiation leave in a still axis.
@@ -59,7 +55,6 @@ Witnesses = Sequence[MeasuredTremor] | None
 Signals = dict[str, tuple[Floats, float]]
 
 
-@dataclass(frozen=True)
 class ArmTremor(Described):
     """The tremor of a whole arm.
 
@@ -186,7 +181,7 @@ class ArmTremor(Described):
         rows = [{**names, **tremor.entries()} for names, tremor in self.labelled()]
         return pl.DataFrame(rows, schema_overrides={"tremor": pl.Boolean}).fill_nan(None)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the fingertip's tremor over time, on these axes or new ones, and return the axes."""
         ax = self.fingertip.scaled(1000).plot(ax)
         ax.set_ylabel("Fingertip's tremor, mm RMS")

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from limbdyn._arrays import Floats, true_runs
+from limbdyn._arrays import true_runs
+from limbdyn._types import Floats
 from limbdyn.sensors.units import STANDARD_GRAVITY
 from limbdyn.signals.gaps import Grid, onto_grid
 from limbdyn.tremor.measure import Course

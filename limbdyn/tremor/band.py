@@ -4,7 +4,7 @@ it, and the stability index of di Biase et al. (2017, doi 10.1093/brain/awx104).
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, Ints
+from limbdyn._types import Bools, Floats, Ints
 from limbdyn.tremor.detection import Peaks
 from limbdyn.tremor.spectra import BLOCKS, POINTS, Spectra, around
 

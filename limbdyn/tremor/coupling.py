@@ -7,7 +7,6 @@ coefficient's size peaks, and the coefficient keeps its sign.
 
 import math
 import warnings
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,23 +14,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from limbdyn._arrays import (
-    Bools,
-    Complexes,
-    Floats,
-    Ints,
-    finite_rows,
-    in_threads,
-    rows_of,
-    split,
-    true_runs,
-)
-from limbdyn._display import Described
+from limbdyn._arrays import as_numbers, finite_rows, in_threads, rows_of, split, true_runs
+from limbdyn._types import Bools, Complexes, Described, Floats, Ints
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.errors import InputError, check_range
 from limbdyn.kinematics.joints import joint_positions
 from limbdyn.models.axes import ARM_AXES, AXES
-from limbdyn.sensors.arrays import as_numbers
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.filters import PAPER_BAND_HZ, band_gain
 
@@ -45,7 +33,6 @@ _EDGE_S, _MARGIN_S = 0.5, 1.5
 _SAME_LINE_RAD, _SAME_LINE_M = math.radians(20), 0.05
 
 
-@dataclass(frozen=True)
 class Correlation(Described):
     """How the tremor of each pair of axes is related.
 

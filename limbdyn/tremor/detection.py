@@ -7,13 +7,12 @@ No verdict depends on anything more than :data:`NEIGHBOURHOOD_S` away.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import Self
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, Ints
+from limbdyn._types import Bools, Floats, Ints, Record
 from limbdyn.tremor.size import SHAKING_M_S2, Conversion, conversion_for
 from limbdyn.tremor.spectra import WINDOW_S, Spectra, Survey, around, centred, pooled, running_sums
 
@@ -70,8 +69,7 @@ _RESOLVED = 1e-7
 _FUNDAMENTAL_SHARE = 0.05
 
 
-@dataclass(frozen=True)
-class Criteria:
+class Criteria(Record):
     """What counts as tremor in one signal. Under an RMS of ``floor`` nothing does, and from
     ``large`` up irregular shaking may. If ``rated``, only what a clinician would rate does."""
 
@@ -95,8 +93,7 @@ class Criteria:
         return self.conversion.integrations if self.conversion else 0
 
 
-@dataclass(frozen=True)
-class Peaks:
+class Peaks(Record):
     """For each window: its peak's bin, frequency and power, and the spectrum that showed it.
 
     ``blocks`` (windows, BLOCKS) marks the half seconds in which the peak is tremor, and
@@ -117,8 +114,7 @@ class Peaks:
         return np.any(self.blocks, axis=1)
 
 
-@dataclass(frozen=True)
-class _Best:
+class _Best(Record):
     """Each second's best peak. Its ``evidence`` is certain from 1, and zero if there is no peak."""
 
     frequency_hz: Floats

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Bools, Floats
-from limbdyn._display import Described
+from limbdyn._types import Bools, Described, Floats
 from limbdyn.errors import check_range
 from limbdyn.signals.statistics import mean_error, t_quantile
 
@@ -32,7 +31,6 @@ _USUAL_PERCENT, _BURST = 80, (2.5, 5.0)
 NEAR_S = 60.0
 
 
-@dataclass(frozen=True)
 class TremorEnvelope(Described):
     """The tremor in each half second that was judged.
 

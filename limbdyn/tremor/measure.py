@@ -6,15 +6,15 @@ needs little memory. The figures of the whole follow from the courses.
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Bools, Floats
+from limbdyn._arrays import as_numbers
+from limbdyn._types import Bools, Floats, Record
 from limbdyn.errors import InputError, check_range
-from limbdyn.sensors.arrays import as_numbers
 from limbdyn.sensors.health.samples import written_placeholders
 from limbdyn.tremor.band import (
     HALF_BAND_HZ,
@@ -40,8 +40,7 @@ _TAPER_SPREAD = 1 / 3
 SIZE_BAND_HZ = (3.5, 12.0)
 
 
-@dataclass(frozen=True)
-class Course:
+class Course(Record):
     """One stretch of a signal. ``windows`` has the columns of :class:`TremorWindows` and those that
     :func:`summarise` needs. The ``spectra``, of all the time and of that with a rhythm, are sums
     over windows, each followed by their number."""

@@ -4,7 +4,7 @@ Ketteringham et al. (2014) compared rest, the transition to movement, and moveme
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +12,8 @@ import polars as pl
 from numpy.linalg import norm
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Bools, Floats, true_runs
-from limbdyn._display import Described
+from limbdyn._arrays import true_runs
+from limbdyn._types import Bools, Described, Floats
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.errors import check_choice
 from limbdyn.signals.filters import filter_series
@@ -34,7 +34,6 @@ _COARSE_HZ, _REACH_PARTS, _HOLD_S = 20.0, 12, 5.0
 _GROWTH = 1.2
 
 
-@dataclass(frozen=True)
 class TaskPhases(Described):
     """Spans of "rest", "transition" and "moving", in order. Together they cover all but the gaps.
 
@@ -87,7 +86,6 @@ class TaskPhases(Described):
         return pl.DataFrame({**times, "phase": pl.Series(self.phase, dtype=pl.String)})
 
 
-@dataclass(frozen=True)
 class ReachTremor(Described):
     """The fingertip's tremor along each movement away from the trunk.
 

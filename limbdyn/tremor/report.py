@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Bools, Floats
+from limbdyn._types import Bools, Floats
 from limbdyn.io import charts
 from limbdyn.io.charts import BLUE, FAINT, GREEN, ORANGE, PURPLE, Axis, Chart, Line, Panel, Plot
 from limbdyn.io.report import Block, Card, ReportTable, Section
@@ -21,14 +21,6 @@ from limbdyn.tremor.signal import PERIODS_S, MeasuredSignals, SignalTremor
 from limbdyn.tremor.size import RATED_M_S2, RATING_BANDS_MM, TremorSize, band_names, most_visible
 from limbdyn.words import counted, duration, figure
 
-SIZES = (
-    "Elble RJ, McNames J (2016). Using portable transducers to measure tremor severity. Tremor and "
-    "Other Hyperkinetic Movements 6:375. doi:10.7916/D8DR2VCC"
-)
-STABILITY = (
-    "di Biase L, Brittain JS, Shah SA, et al. (2017). Tremor stability index: a new tool for "
-    "differential diagnosis in tremor syndromes. Brain 140:1977–1986. doi:10.1093/brain/awx104"
-)
 METRIC_NOTE = (
     "A signal's own frequency is its median, weighted by power. Amplitudes include harmonics. "
     "'RMS' counts zero where there is no tremor, and 'Band' is all of the band searched. The "

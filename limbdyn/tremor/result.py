@@ -2,21 +2,17 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import asdict, field, replace
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Bools, Floats
-from limbdyn._display import Described
+from limbdyn._types import Axes, Bools, Described, Floats, Record
 from limbdyn.io.charts import Axis, Plot, line
 from limbdyn.io.figures import draw
 from limbdyn.tremor.envelope import BLOCK_S, TremorEnvelope
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Verdict = Literal["tremor", "faint", "uncertain", "none", "not judged"]
 Voluntary = Literal["", "possible", "likely"]
@@ -33,7 +29,6 @@ _BRIEF_S = 6.1
 _RELEASED_METRICS = 9
 
 
-@dataclass(frozen=True)
 class TremorMetrics(Described):
     """One signal's tremor as a whole.
 
@@ -78,7 +73,6 @@ class TremorMetrics(Described):
     onset_latency_s: float = math.nan
 
 
-@dataclass(frozen=True)
 class TremorWindows(Described):
     """The fields of :class:`TremorMetrics` every 2 s, NaN without tremor.
 
@@ -97,8 +91,7 @@ class TremorWindows(Described):
     time_in_tremor_percent: Floats
 
 
-@dataclass(frozen=True)
-class OutsideRhythm:
+class OutsideRhythm(Record):
     """A strong rhythm outside the band searched: its frequency, RMS and share of the time."""
 
     frequency_hz: float
@@ -106,7 +99,6 @@ class OutsideRhythm:
     time_percent: float
 
 
-@dataclass(frozen=True)
 class MeasuredTremor(Described):
     """One signal's tremor, as :func:`measure_tremor` returns it.
 
@@ -228,7 +220,7 @@ class MeasuredTremor(Described):
         """The windows, one row every 2 s."""
         return pl.DataFrame(vars(self.windows), nan_to_null=True)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the tremor's RMS over time, on these axes or on new ones, and return the axes."""
         return draw(self.course_plot("Tremor, RMS"), ax)
 

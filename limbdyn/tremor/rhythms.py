@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.tremor.detection import Criteria, Peaks
 from limbdyn.tremor.envelope import BLOCK_S, NEAR_S
 from limbdyn.tremor.result import MeasuredTremor, OutsideRhythm, Voluntary

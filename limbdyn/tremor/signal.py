@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
@@ -12,8 +12,7 @@ from typing import Any, get_args
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Bools, Floats
-from limbdyn._display import Described
+from limbdyn._types import Bools, Described, Floats, Record
 from limbdyn.errors import check_range
 from limbdyn.io.result import as_frame
 from limbdyn.io.tasks import Part
@@ -42,8 +41,7 @@ _END_S = 0.6
 PERIODS_S = {"hour": 3600, "day": 86_400, "week": 604_800}
 
 
-@dataclass(frozen=True, eq=False)
-class SignalTremor(Described, Noticed):
+class SignalTremor(Described, Noticed, eq=False):
     """One recorded signal and its tremor.
 
     Attributes
@@ -121,8 +119,7 @@ class SignalTremor(Described, Noticed):
         return [*self.tremor._lines(), *map(str, filter(None, [self.size]))]
 
 
-@dataclass(frozen=True)
-class MeasuredSignals:
+class MeasuredSignals(Record):
     """A recording's signals by name, with the time and the date of its first sample.
 
     The ``part`` of it that was measured counts its seconds from that sample, as all sentences do.

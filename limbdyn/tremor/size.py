@@ -3,14 +3,12 @@
 import math
 from collections import ChainMap
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats
-from limbdyn._display import Described
+from limbdyn._types import Bools, Described, Floats
 from limbdyn.sensors.units import UNITS, canonical
 from limbdyn.tremor.envelope import NEAR_S, PEAK_TO_PEAK, TremorEnvelope, near
 from limbdyn.tremor.spectra import pooled
@@ -80,7 +78,6 @@ def faint_blocks(envelope: TremorEnvelope, conversion: Conversion, shaking_s: Fl
     return envelope.active & ~counts
 
 
-@dataclass(frozen=True)
 class TremorSize(Described):
     """A tremor's peak-to-peak size: that of a sine with the same RMS. NaN without tremor.
 

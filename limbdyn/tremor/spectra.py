@@ -5,14 +5,14 @@ rate, so nothing that is measured on them depends on it.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from limbdyn._arrays import Bools, Complexes, Floats, Ints, split, true_runs
+from limbdyn._arrays import split, true_runs
+from limbdyn._types import Bools, Complexes, Floats, Ints, Record
 from limbdyn.signals.filters import extend
 
 WINDOW_S = 4.0
@@ -26,8 +26,7 @@ _CACHED = 100_000
 _SLOW = 4  # the bins under 1 Hz
 
 
-@dataclass(frozen=True)
-class Survey:
+class Survey(Record):
     """The power in whole windows one second apart, in which tremor is sought.
 
     At this overlap every moment has the same weight, wherever the recording starts. ``power`` is
@@ -40,8 +39,7 @@ class Survey:
     rows: Ints
 
 
-@dataclass(frozen=True)
-class Spectra:
+class Spectra(Record):
     """Hann windows that overlap by half, over every stretch of a signal that can hold one.
 
     ``coefficients`` is (axes, windows, bins). Windows that reach past the end of a stretch hold

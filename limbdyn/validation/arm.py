@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Bools, Floats
+from limbdyn._arrays import rms
+from limbdyn._types import Bools, Floats
 from limbdyn.dynamics.forward import simulate
 from limbdyn.dynamics.inverse import estimate_torques
 from limbdyn.dynamics.result import TorqueResult
@@ -22,7 +23,7 @@ from limbdyn.synth.arm.curves import keyframes
 from limbdyn.synth.arm.scoring import error_percent, estimate_trial, score_torques, true_band
 from limbdyn.synth.arm.settings import Sensors, Task, Tremor
 from limbdyn.synth.arm.trial import synthesise_arm
-from limbdyn.synth.arm.truth import ArmTruth, rms
+from limbdyn.synth.arm.truth import ArmTruth
 from limbdyn.validation.checks import Check, curves
 from limbdyn.validation.pendulum import GRAVITY, HEIGHT_M, MASS_KG, WINTER
 

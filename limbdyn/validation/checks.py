@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import cycle
 from typing import Any, NamedTuple
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.io.charts import COLOURS, GREEN, GREY, RED, Bar, Chart, Plot, bar_chart, line
 from limbdyn.io.report import ReportTable, Section
 from limbdyn.io.result import Result
@@ -85,7 +84,6 @@ class GroupResult(NamedTuple):
     checks: tuple[Check, ...]
 
 
-@dataclass(frozen=True)
 class Validation(Result):
     """The outcome of :func:`validate`. Its ``warnings`` are the misses.
 

@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from limbdyn._arrays import Floats, Ints
+from limbdyn._types import Floats, Ints
 from limbdyn.gait import CycleVariability
 from limbdyn.gait.classify import method as svm
 from limbdyn.gait.cyclogram.method import gait_variability

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._arrays import rms
+from limbdyn._types import Floats
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.models.arm import arm_model
 from limbdyn.models.axes import ARM_AXES, SEGMENTS, axis_index
 from limbdyn.synth.arm.scoring import true_band
 from limbdyn.synth.arm.settings import Sensors
 from limbdyn.synth.arm.trial import SyntheticArm, synthesise_arm
-from limbdyn.synth.arm.truth import rms
 from limbdyn.torques.analysis import solve
 from limbdyn.validation.checks import Check
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.dynamics.forward import forward_dynamics
 from limbdyn.dynamics.inverse import estimate_torques
 from limbdyn.kinematics.recording import Recording

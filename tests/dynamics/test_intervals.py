@@ -8,10 +8,11 @@ from scipy.stats import norm
 
 import limbdyn
 from limbdyn import AXES, SEGMENTS, arm_model, estimate_torques, torques_from_angles
+from limbdyn._arrays import rms
 from limbdyn.dynamics.error_sources import Sample
 from limbdyn.kinematics import BaseFit
 from limbdyn.kinematics.calibration import Calibration, calibrate_auto
-from limbdyn.synth.arm.scoring import rms, true_band
+from limbdyn.synth.arm.scoring import true_band
 from limbdyn.validation.intervals import Coverage, coverage, rms_torques
 from tests.kinematics import optical
 from tests.motions import sines

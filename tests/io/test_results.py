@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +19,6 @@ from limbdyn.notices import note, warning
 from limbdyn.settings.time import TimeSettings
 
 
-@dataclass(frozen=True)
 class Mean(Result):
     value: float
     command: str = "mean"

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from limbdyn._arrays import Complexes, Floats, rms
+from limbdyn._arrays import rms
+from limbdyn._types import Complexes, Floats, Record
 from limbdyn.devices.kinds.passive import Device, Sizes, joint_damping
 from limbdyn.devices.settings import DataSheet, Loop
 from limbdyn.errors import InputError
@@ -101,8 +101,7 @@ def _usual_motor(axis: str) -> Motor:
     )  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Motors:
+class Motors(Record):
     """Each applies −gain × the estimated tremor speed, ``late_s`` later than it allows for."""
 
     axes: tuple[str, ...]

@@ -2,22 +2,22 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats
+from limbdyn._types import Bools, Floats, PathLike
 from limbdyn.errors import InputError
 from limbdyn.gait.classify import method, people
 from limbdyn.gait.classify.method import GRID, Classifier, Stage, Training, train_classifier
-from limbdyn.gait.result import OTA, GaitResult, csv_files
+from limbdyn.gait.result import GaitResult, csv_files
 from limbdyn.gait.settings import FEATURES, ClassifySettings
 from limbdyn.io import charts
 from limbdyn.io.charts import COLOURS, RED, Axis, Chart, Plot
 from limbdyn.io.report import ReportTable, Section
-from limbdyn.io.results import PathLike, ResultsFolder
+from limbdyn.io.results import ResultsFolder
 from limbdyn.io.tables import read_table
 from limbdyn.notices import warning
 from limbdyn.settings import takes
@@ -26,7 +26,6 @@ from limbdyn.words import counted, listed, shown
 _CELLS, _MOST_ROWS = 60, 300
 
 
-@dataclass(frozen=True)
 class TrainedClassifier(GaitResult):
     """A classifier and the people it was trained on. ``save`` also writes ``classifier.json``.
 
@@ -46,7 +45,7 @@ class TrainedClassifier(GaitResult):
     training: Training
     label_column: str
 
-    command, title, PAPER = "gait classify", "Gait classifier", OTA
+    command, title, PAPER = "gait classify", "Gait classifier", "Ota"
     TABLES = csv_files("people", "grid")
     FILES = ("classifier.json",)
 
@@ -154,7 +153,6 @@ def _stage_results(stage: Stage) -> dict[str, Any]:
     }
 
 
-@dataclass(frozen=True)
 class Prediction(GaitResult):
     """The class of each row of a table.
 
@@ -175,7 +173,7 @@ class Prediction(GaitResult):
     outside: Bools
 
     # Not training's command, or predicting into its folder would clear its files as stale.
-    command, title, PAPER = "gait classify --model", "Predicted classes", OTA
+    command, title, PAPER = "gait classify --model", "Predicted classes", "Ota"
     TABLES = csv_files("predictions")
 
     @property

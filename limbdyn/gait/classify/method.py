@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,16 +9,15 @@ from numpy.typing import ArrayLike
 from pydantic import TypeAdapter
 from scipy.spatial.distance import cdist
 
-from limbdyn._arrays import Bools, Floats, Ints
-from limbdyn._display import Described
+from limbdyn._arrays import as_numbers
 from limbdyn._progress import track
+from limbdyn._types import Bools, Described, Floats, Ints, PathLike, Record
 from limbdyn._version import __version__
 from limbdyn.errors import InputError
 from limbdyn.gait.settings import FEATURES, ClassifySettings
-from limbdyn.io.results import PathLike, atomic_file, jsonable
+from limbdyn.io.results import atomic_file, jsonable
 from limbdyn.io.text import read_text
 from limbdyn.notices import Notice, Noticed, note, warning
-from limbdyn.sensors.arrays import as_numbers
 from limbdyn.settings import takes
 
 GRID = 10.0 ** np.arange(-3, 4)
@@ -34,7 +32,6 @@ FORMAT, VERSION = "limbdyn-gait-classifier", 1
 _NAMES = TypeAdapter(tuple[str, ...])
 
 
-@dataclass(frozen=True)
 class Svm(Described):
     """A support vector machine with an RBF kernel, as plain numbers.
 
@@ -173,7 +170,6 @@ def _scaled(x: Floats) -> tuple[Floats, Floats, Floats]:
     return (x - low) / span, low, span
 
 
-@dataclass(frozen=True)
 class Classifier(Described):
     """A classifier in stages.
 
@@ -205,8 +201,7 @@ class Classifier(Described):
         return np.maximum(-scaled, scaled - 1).max(axis=1) > _BEYOND
 
 
-@dataclass(frozen=True)
-class ClassifierScore:
+class ClassifierScore(Record):
     """How often a stage is right, as shares from 0 to 1.
 
     Attributes
@@ -225,7 +220,6 @@ class ClassifierScore:
     balanced_interval: tuple[float, float]
 
 
-@dataclass(frozen=True)
 class Stage(Described):
     """The training of one stage.
 
@@ -258,7 +252,6 @@ class Stage(Described):
         return float(max(self.truth.mean(), 1 - self.truth.mean()))
 
 
-@dataclass(frozen=True)
 class Training(Described, Noticed):
     """A trained classifier and its scores.
 

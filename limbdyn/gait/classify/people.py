@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
 from limbdyn.gait.formats.rows import CONDITION, SUBJECT, column_index, refuse_summary_rows
 from limbdyn.gait.settings import ClassifySettings

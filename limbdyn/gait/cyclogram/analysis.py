@@ -1,7 +1,7 @@
 """Cyclogram variability from a lab's files: leg gyroscopes, knees, or any cyclic signal."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import polars as pl
 from limbdyn.errors import InputError
 from limbdyn.gait.cyclogram.loops import CycleVariability
 from limbdyn.gait.cyclogram.method import read_signals, worn_variability
-from limbdyn.gait.result import VITECKOVA, GaitResult, csv_files, each_line
+from limbdyn.gait.result import GaitResult, csv_files, each_line
 from limbdyn.gait.settings import CyclogramSettings
 from limbdyn.gait.source import GaitInput, GaitSource
 from limbdyn.io import charts
@@ -24,7 +24,6 @@ _PARTS = {"area": "Area", "skew_deg": "Off 45° (°)", "moment": "Moment", "rms"
 _EVENTS = ("terminal_contact_s", "mid_swing_s", "swing_end_s", "initial_contact_s")
 
 
-@dataclass(frozen=True)
 class CyclogramAnalysis(GaitResult):
     """The cyclogram variability of one recording.
 
@@ -45,7 +44,7 @@ class CyclogramAnalysis(GaitResult):
     sensors: dict[str, str]
     start_s: float
 
-    command, title, PAPER = "gait cyclogram", "Cyclogram variability", VITECKOVA
+    command, title, PAPER = "gait cyclogram", "Cyclogram variability", "Viteckova"
     TABLES = csv_files("signals", "cycles", "events", "pairs", "phases")
 
     @property

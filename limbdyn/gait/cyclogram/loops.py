@@ -1,20 +1,18 @@
 """The cyclograms of Viteckova et al. (2018): which cycles are steady, and the loops of pairs."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Bools, Floats, Ints
-from limbdyn._display import Described
+from limbdyn._arrays import as_numbers
+from limbdyn._types import Bools, Described, Floats, Ints
 from limbdyn.errors import InputError
 from limbdyn.gait.gyroscopes import Phases, ShankEvents, Turn
 from limbdyn.gait.settings import Pairs
 from limbdyn.gait.strides import Strides, blurred, bridged, cycle_starts
 from limbdyn.notices import Notice, Noticed, note, warning
-from limbdyn.sensors.arrays import as_numbers
 from limbdyn.sensors.cameras.capture import is_seen, stretched
 from limbdyn.words import counted, listed
 
@@ -33,7 +31,6 @@ _USUAL_DURATION, _GAP_MARGIN_S = 0.25, 0.05
 _ALIKE, _SHAPE_BLUR = 0.6, 0.04
 
 
-@dataclass(frozen=True)
 class Cyclograms(Described):
     """The loops of pairs of cycles, by default in the order of ``np.triu_indices(len(cycles), 1)``.
 
@@ -144,7 +141,6 @@ def _areas(x: Floats, others: Floats) -> Floats:
     return width * np.sum(np.abs(winding) * np.diff(np.take_along_axis(y, order, 1)), axis=1)
 
 
-@dataclass(frozen=True)
 class CycleSet(Described):
     """The cycles of one leg or signal.
 
@@ -191,7 +187,6 @@ class CycleSet(Described):
         return ", ".join(f"{self.status.count(r)} {r}" for r in reasons) or "no cycles"
 
 
-@dataclass(frozen=True)
 class CycleVariability(Described, Noticed):
     """How much whole cycles differ. Times count from the first sample.
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Floats
+from limbdyn._arrays import as_numbers
+from limbdyn._types import Floats
 from limbdyn.errors import InputError, check_choice, check_range
 from limbdyn.gait import gyroscopes
 from limbdyn.gait.cyclogram import loops as cycles
@@ -21,7 +22,6 @@ from limbdyn.gait.trial import GaitTrial, knee_flexion, landmark_key, no_knee, s
 from limbdyn.io.tables import Table
 from limbdyn.io.text import is_unit
 from limbdyn.notices import Notice, note, warning
-from limbdyn.sensors.arrays import as_numbers
 from limbdyn.sensors.cameras.capture import fill_short_gaps
 from limbdyn.sensors.cameras.labels import SIDES, is_knee_flexion, split_side
 from limbdyn.sensors.formats.timing import find_clock

@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Bools
+from limbdyn._types import Bools, Record
 from limbdyn.errors import InputError, check_choice
 from limbdyn.io.tables import Table
 from limbdyn.settings import Option
@@ -32,8 +31,7 @@ SIDE_COLUMN = Option("side", str, check=_side)
 _CUES_COLUMN = Option("cues", Path, also=("cue_file",))
 
 
-@dataclass(frozen=True)
-class Walk:
+class Walk(Record):
     """One walk of a study: its own files, or else the rows of the study's table to pick.
 
     Attributes

@@ -2,13 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from limbdyn._arrays import Bools, Floats
-from limbdyn._display import Described
+from limbdyn._types import Bools, Described, Floats
 from limbdyn.errors import InputError
 from limbdyn.gait.events import force_contacts, looks_like_force
 from limbdyn.gait.formats.rows import column_index, refuse_summary_rows, rows_where, walk_columns
@@ -135,7 +133,6 @@ def _whole_feet(table: Table, indices: list[int], rows: Bools) -> list[int]:
     return [i for i, size in sizes.items() if size > _WHOLE_FOOT * max(sizes.values())]
 
 
-@dataclass(frozen=True)
 class StrideSeries(Described, Noticed):
     """One foot's strides as they were read.
 

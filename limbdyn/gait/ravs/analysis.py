@@ -1,7 +1,6 @@
 """Knee tremor by RAVS in one trial, or its change between two."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from limbdyn.errors import InputError
 from limbdyn.gait.ravs import method
 from limbdyn.gait.ravs.method import PHASE, RavsChange, TremorSimulation, half_absorbed_hz
 from limbdyn.gait.ravs.trial import HEALTHY_M, AngleRavs, TrialRavs, source_ravs
-from limbdyn.gait.result import KENYON, GaitResult, csv_files
+from limbdyn.gait.result import GaitResult, csv_files
 from limbdyn.gait.settings import DEGREE, RavsSettings
 from limbdyn.gait.source import GaitInput, GaitSource
 from limbdyn.gait.strides import or_usual
@@ -41,7 +40,6 @@ CONDITIONS = ("first", "second")
 _NOTABLE = 0.1
 
 
-@dataclass(frozen=True)
 class RavsAnalysis(GaitResult):
     """Knee tremor in one trial, or in two and its change.
 
@@ -58,7 +56,7 @@ class RavsAnalysis(GaitResult):
     changes: dict[str, RavsChange]
     simulation: TremorSimulation | None
 
-    command, title, PAPER = "gait ravs", "Knee tremor in gait (RAVS)", KENYON
+    command, title, PAPER = "gait ravs", "Knee tremor in gait (RAVS)", "Kenyon"
     TABLES = csv_files("cycles", "curves", "simulation", "simulation_cases")
 
     @property

@@ -2,21 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
 from limbdyn._progress import track
+from limbdyn._types import PathLike
 from limbdyn.errors import InputError
 from limbdyn.gait.formats.rows import SIDE_COLUMN, refuse_summary_rows
 from limbdyn.gait.ravs.analysis import RavsAnalysis, analyse_ravs
 from limbdyn.gait.ravs.method import Group, group_tests, percent_change
-from limbdyn.gait.result import KENYON, GaitResult
+from limbdyn.gait.result import GaitResult
 from limbdyn.gait.settings import RavsSettings
 from limbdyn.io.report import ReportTable, Section
-from limbdyn.io.results import PathLike
 from limbdyn.io.tables import read_table
 from limbdyn.notices import Notice, note, warning
 from limbdyn.settings import takes
@@ -73,7 +73,6 @@ def _source(manifest: Manifest, row: Row, column: str) -> tuple[Path | float, An
     return float(m), side
 
 
-@dataclass(frozen=True)
 class RavsStudy(GaitResult):
     """The change in knee tremor between two conditions, in a group.
 
@@ -89,7 +88,7 @@ class RavsStudy(GaitResult):
     conditions: tuple[str, str]
     groups: dict[str, Group]
 
-    command, title, PAPER = RavsAnalysis.command, "Knee tremor in a group (RAVS)", KENYON
+    command, title, PAPER = RavsAnalysis.command, "Knee tremor in a group (RAVS)", "Kenyon"
     TABLES: ClassVar = {"subjects": "subjects.csv"}
 
     @property

@@ -3,17 +3,15 @@
 Also their comparison of two conditions, their group tests and their 97 simulated tremors.
 """
 
-from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Floats
-from limbdyn._display import Described
+from limbdyn._arrays import as_numbers
+from limbdyn._types import Described, Floats, Record
 from limbdyn.errors import InputError, check_range
 from limbdyn.gait.settings import DEGREE, MAX_DEGREE
-from limbdyn.sensors.arrays import as_numbers
 from limbdyn.sensors.cameras.capture import stretched
 from limbdyn.signals.statistics import t_quantile
 
@@ -38,7 +36,6 @@ PUBLISHED_CHANGE_PERCENT = np.array([
 ])  # fmt: skip
 
 
-@dataclass(frozen=True)
 class RavsCycles(Described):
     """Gait cycles and the polynomials that were fitted to them.
 
@@ -171,8 +168,7 @@ def residual_frequency_hz(cycles: RavsCycles, duration_s: Floats) -> float:
     return float(_SEARCH_HZ[np.argmax(explained)])
 
 
-@dataclass(frozen=True)
-class RavsChange:
+class RavsChange(Record):
     """The change in mean M from one trial to another (Eq. 7 of Kenyon and Thaut 2000).
 
     Attributes
@@ -198,8 +194,7 @@ def condition_change(before_m: Floats, after_m: Floats) -> RavsChange:
     return RavsChange(*(100 * (ratio * np.exp([0, -half, half]) - 1)).tolist())
 
 
-@dataclass(frozen=True)
-class GroupTests:
+class GroupTests(Record):
     """Two-sided tests of the change in M between two conditions.
 
     Attributes
@@ -228,7 +223,6 @@ class GroupTests:
     wilcoxon_p: float
 
 
-@dataclass(frozen=True)
 class Group(Described):
     """Each subject's M in two conditions, as in Table 2 of Kenyon and Thaut 2000.
 
@@ -268,7 +262,6 @@ def group_tests(before_m: Floats, after_m: Floats) -> GroupTests:
     return GroupTests(len(before), *map(float, figures + ranks))
 
 
-@dataclass(frozen=True)
 class TremorSimulation(Described):
     """M of one cycle with each of Kenyon and Thaut's 97 tremors added. Tables are theirs too.
 

@@ -1,13 +1,12 @@
 """RAVS over a trial: find the knees and their cycles, and measure each."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from limbdyn._arrays import Floats
-from limbdyn._display import Described
+from limbdyn._types import Described, Floats
 from limbdyn.errors import InputError
 from limbdyn.gait.cyclogram.method import LONGEST_FILLED_S, gyroscope_strides
 from limbdyn.gait.events import leg_strides
@@ -33,7 +32,6 @@ _SKEWED, _REPEATED, _SLOW_HZ = 1.25, 0.6, 45
 _MOSTLY_GAPS, _OPEN_ENDS, _STANCE = 0.3, 0.3, (0.2, 0.95)
 
 
-@dataclass(frozen=True)
 class AngleRavs(Described):
     """The cycles of one angle.
 
@@ -91,7 +89,6 @@ class AngleRavs(Described):
         }
 
 
-@dataclass(frozen=True)
 class TrialRavs(Described, Noticed):
     """RAVS in one trial.
 

@@ -3,18 +3,20 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from limbdyn._arrays import as_numbers
+from limbdyn._types import PathLike
 from limbdyn.errors import InputError
 from limbdyn.gait.cyclogram.method import gyroscope_strides
 from limbdyn.gait.events import leg_strides
 from limbdyn.gait.formats.strides import StrideSeries, read_cues, table_strides
-from limbdyn.gait.result import OTA, GaitResult, csv_files
+from limbdyn.gait.result import GaitResult, csv_files
 from limbdyn.gait.rhythm.cues import Entrainment, cue_entrainment
 from limbdyn.gait.rhythm.method import FEWEST_STRIDES, OUTLIER_RULES, Dfa, Rhythm, gait_rhythm
 from limbdyn.gait.settings import RhythmSettings
@@ -24,16 +26,13 @@ from limbdyn.gait.trial import sides_to_try
 from limbdyn.io import charts
 from limbdyn.io.charts import BLUE, GREY, RED, Axis, Chart, Plot
 from limbdyn.io.report import Section
-from limbdyn.io.results import PathLike
 from limbdyn.io.tables import Table, read_table
 from limbdyn.notices import Notice, note
-from limbdyn.sensors.arrays import as_numbers
 from limbdyn.sensors.cameras.capture import RATES_HZ
 from limbdyn.sensors.cameras.labels import SIDES, listing, split_side
 from limbdyn.settings import takes
 
 
-@dataclass(frozen=True)
 class RhythmAnalysis(GaitResult):
     """The rhythm of one walk.
 
@@ -51,7 +50,7 @@ class RhythmAnalysis(GaitResult):
     rhythm: Rhythm
     entrainment: Entrainment | None
 
-    command, title, PAPER = "gait rhythm", "Gait rhythm", OTA
+    command, title, PAPER = "gait rhythm", "Gait rhythm", "Ota"
     TABLES = csv_files("strides", "dfa", "phases")
 
     @property

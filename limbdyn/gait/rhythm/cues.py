@@ -1,15 +1,12 @@
 """How closely a walker follows a series of cues."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Bools, Floats
-from limbdyn._display import Described
+from limbdyn._arrays import as_numbers
+from limbdyn._types import Bools, Described, Floats
 from limbdyn.errors import InputError
 from limbdyn.notices import Notice, Noticed, note
-from limbdyn.sensors.arrays import as_numbers
 
 FEWEST_PAIRS = 3
 # Cues within this share of the stride have its tempo; those this near a whole number in it, that.
@@ -18,7 +15,6 @@ _SAME_TEMPO, _NEARLY_WHOLE = 0.1, 0.35
 _MISSING = 1.5
 
 
-@dataclass(frozen=True)
 class Entrainment(Described, Noticed):
     """How closely one foot's contacts follow a series of cues.
 

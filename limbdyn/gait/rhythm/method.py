@@ -1,18 +1,16 @@
 """The rhythm of a series of strides: its coefficient of variation (CV), and DFA."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limbdyn._arrays import Bools, Floats, Ints, true_runs
-from limbdyn._display import Described
+from limbdyn._arrays import as_numbers, true_runs
+from limbdyn._types import Bools, Described, Floats, Ints
 from limbdyn.errors import InputError
 from limbdyn.gait.settings import OutlierRule, RhythmSettings
 from limbdyn.notices import Notice, Noticed, note, warning
-from limbdyn.sensors.arrays import as_numbers
 from limbdyn.settings import takes
 from limbdyn.signals.statistics import t_quantile
 from limbdyn.words import counted
@@ -39,7 +37,6 @@ _STRIDE_S, _SHORTEST_WALKING_S = (0.3, 5.0), 0.7
 _VARYING, _ALTERNATING = 0.02, -0.7
 
 
-@dataclass(frozen=True)
 class Dfa(Described):
     """The fit of ``log10 F = intercept + alpha log10 n``.
 
@@ -179,7 +176,6 @@ def _directly(profile: Floats, size: int) -> float:
     return float(np.vdot(residual, residual))
 
 
-@dataclass(frozen=True)
 class Rhythm(Described, Noticed):
     """How much stride time varies, and how persistently. What cannot be had is NaN.
 

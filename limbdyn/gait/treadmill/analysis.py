@@ -1,15 +1,15 @@
 """From a treadmill walk's file to its markers without drift, and their tables and report."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Floats
 from limbdyn._progress import step
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
-from limbdyn.gait.result import TANABE, GaitResult, csv_files, each_line
+from limbdyn.gait.result import GaitResult, csv_files, each_line
 from limbdyn.gait.settings import TreadmillSettings
 from limbdyn.gait.source import GaitInput, GaitSource
 from limbdyn.gait.treadmill.method import (
@@ -33,7 +33,6 @@ AXES = ("right", "forward", "up")
 _PLANES = {"Sagittal": (1, 2), "Horizontal": (1, 0), "Frontal": (0, 2)}
 
 
-@dataclass(frozen=True)
 class TreadmillAnalysis(GaitResult):
     """The markers of a treadmill walk without their drift. ``save`` also writes them as TRC.
 
@@ -44,7 +43,7 @@ class TreadmillAnalysis(GaitResult):
 
     result: TreadmillResult
 
-    command, title, PAPER = "gait treadmill", "Treadmill gait without drift", TANABE
+    command, title, PAPER = "gait treadmill", "Treadmill gait without drift", "Tanabe"
     TABLES = csv_files("curves", "drift", "strides")
     FILES = ("corrected.trc",)
 

@@ -1,12 +1,9 @@
 """Removing a walker's slow wandering on a treadmill from the markers (Tanabe et al. 2013)."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.fft import dct, idct
 
-from limbdyn._arrays import Floats
-from limbdyn._display import Described
+from limbdyn._types import Described, Floats
 from limbdyn.errors import InputError
 from limbdyn.gait.events import legs_move_together, not_walking, side_strides, strides_from_marker
 from limbdyn.gait.settings import TreadmillSettings
@@ -83,7 +80,6 @@ def _slow_part_with_slopes(values: Floats, rate_hz: float, cutoff_hz: float) -> 
     return slow[:, 2:] + fast[:, :2] @ np.linalg.lstsq(fast[:, :2], fast[:, 2:])[0]
 
 
-@dataclass(frozen=True)
 class ClosedCurves(Described):
     """One marker's path in each stride.
 
@@ -109,7 +105,6 @@ class ClosedCurves(Described):
         return np.sqrt(np.mean(self.sd_m**2, axis=0))
 
 
-@dataclass(frozen=True)
 class MarkerCurves(Described):
     """One marker's strides, with and without its drift.
 
@@ -141,7 +136,6 @@ class MarkerCurves(Described):
         return float(100 * np.linalg.norm(after - before) / np.linalg.norm(before))
 
 
-@dataclass(frozen=True)
 class TreadmillResult(Described, Noticed):
     """A treadmill trial without its drift.
 

@@ -1,11 +1,11 @@
 """The default calibration: the pose, corrected by what people usually do and by the movement."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from limbdyn._arrays import Floats, Ints
+from limbdyn._types import Floats, Ints, Record
 from limbdyn.errors import InputError
 from limbdyn.kinematics.calibration import least_squares, long_axis, mounting, poses
 from limbdyn.kinematics.calibration import problem as unknowns
@@ -32,8 +32,7 @@ _LEAST_GAIN = 0.15
 _SECOND_POSE_S, _STILL_S, _STILL_RAD, _POSE_CHI_SQUARE = 20.0, 0.4, np.radians(2), 7.8
 
 
-@dataclass(frozen=True)
-class _Part:
+class _Part(Record):
     """One recording, as the static calibration sees it once the drift is taken out."""
 
     recording: Recording

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.kinematics.calibration.joint_limits import SIDEWAYS, THROUGH, TILT, Limit
 from limbdyn.kinematics.calibration.plausibility import Evidence, Fit
 from limbdyn.kinematics.calibration.poses import POSES, Assumptions, Reading, parse_forward

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Floats, Ints
+from limbdyn._types import Floats, Ints
 from limbdyn.kinematics.recording import Recording
 from limbdyn.sensors.health.magnetometer import SAMPLES, Readings, Window
 from limbdyn.signals import quaternion as quat

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.kinematics.calibration.fit import Calibration
 from limbdyn.kinematics.joints import gimbal
 from limbdyn.kinematics.recording import Recording

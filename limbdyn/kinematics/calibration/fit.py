@@ -1,13 +1,13 @@
 """Sensor-to-segment calibration from a held pose."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats, Ints, in_threads, split
-from limbdyn._display import Described
+from limbdyn._arrays import in_threads, split
+from limbdyn._types import Described, Floats, Ints
 from limbdyn.errors import InputError, check_choice
 from limbdyn.kinematics.calibration import poses
 from limbdyn.kinematics.calibration.check import likely_cure
@@ -36,7 +36,6 @@ _POSE_SD_DEG = {
 _NORTH_SD, _ASSUMED_SD = np.radians([3, 20]).tolist()
 
 
-@dataclass(frozen=True)
 class Calibration(Described, Noticed):
     """A segment's orientation is ``headings[s] * sensor * mountings[s]``; absent means identity.
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.kinematics.calibration import joint_limits as limits
 from limbdyn.kinematics.calibration import north
 from limbdyn.kinematics.calibration.plausibility import STRAIN_WEIGHT

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from limbdyn._arrays import Floats, Ints
+from limbdyn._types import Floats, Ints
 from limbdyn.kinematics.recording import Recording
 from limbdyn.models.axes import SEGMENTS
 from limbdyn.sensors.joint_fit import gram, joint_terms, products

@@ -5,11 +5,10 @@ tens of degrees to what real sensors show.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats, Record
 from limbdyn.kinematics.joints import gimbal
 from limbdyn.signals import quaternion as quat
 
@@ -21,8 +20,7 @@ _MID_ARM = quat.multiply(
 )
 
 
-@dataclass(frozen=True)
-class Limit:
+class Limit(Record):
     """Degrees up to which a movement is ``usual``, and beyond which it is ``impossible``."""
 
     text: str

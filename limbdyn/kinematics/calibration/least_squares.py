@@ -4,11 +4,11 @@ It minimises |r(x)|² + (x − μ)ᵀ·Σ⁻¹·(x − μ), for residuals r and 
 sensors that agree on north and once with disturbed ones. The Laplace evidence chooses between them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats, Record
 from limbdyn.kinematics.calibration import problem as unknowns
 from limbdyn.kinematics.calibration.north import linked_groups, wrap
 from limbdyn.kinematics.calibration.poses import POSES
@@ -42,8 +42,7 @@ _STUCK_RAD, _RESTARTS = np.radians(6), np.radians([-120, -60, 60, 120])
 _STRIDES, _NUDGE, _SETTLED_RAD = np.array([1, 0.5, 0.2, 0.05, 0]), 1e-6, 1e-3
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(Record):
     """The unknowns, their posterior covariance, and twice the negative logarithm of the evidence.
 
     The pose may be taken as ``ideal``, as that of a ``mechanical`` chain is. ``rivals`` are the

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from limbdyn._arrays import Floats, Ints
+from limbdyn._types import Floats, Ints
 from limbdyn.kinematics.calibration.twist import plane_twist
 from limbdyn.signals import quaternion as quat
 

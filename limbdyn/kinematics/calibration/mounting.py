@@ -6,7 +6,7 @@ sternum also slopes as sternums do. Figures are from ten people of McInnes et al
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
 from limbdyn.signals import quaternion as quat
 

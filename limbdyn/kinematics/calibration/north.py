@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Floats, Ints
+from limbdyn._types import Floats, Ints
 from limbdyn.kinematics.calibration import joint_centres
 from limbdyn.kinematics.calibration.compass import Pair, Turns, stretch_edges, stretch_times
 from limbdyn.kinematics.calibration.joint_centres import LEAST_MS2, LINKS, Shaking, link

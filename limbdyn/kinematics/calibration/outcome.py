@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.kinematics.calibration.fit import Calibration
 from limbdyn.kinematics.calibration.least_squares import Estimate
 from limbdyn.kinematics.calibration.north import linked_groups, wrap

@@ -1,14 +1,14 @@
 """How well a sample of a recording fits a human arm, under any number of different assumptions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cache, cached_property, partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Floats, Ints
+from limbdyn._types import Floats, Ints, Record
 from limbdyn.kinematics.calibration import joint_centres, poses, twist
 from limbdyn.kinematics.calibration.joint_limits import FACING, Limit, excursions, facing
 from limbdyn.kinematics.calibration.north import Drift
@@ -44,8 +44,7 @@ class Fit(NamedTuple):
         return STRAIN_WEIGHT * self.strain + self.misfit
 
 
-@dataclass(frozen=True)
-class Evidence:
+class Evidence(Record):
     """A few hundred samples of a recording, and the sensors' orientations as ``held`` in the pose.
 
     ``ties``, in radians, and the ``drift`` turn the sensors' worlds into one. Unless they are

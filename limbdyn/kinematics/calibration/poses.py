@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import takewhile
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats, Record
 from limbdyn.errors import InputError
 from limbdyn.kinematics.joints import segment_orientations
 from limbdyn.kinematics.recording import Recording
@@ -123,8 +122,7 @@ def _still_start(recording: Recording) -> Span:
     return start + first, min(start + first + max(1, len(alike) - 1), recording.duration_s)
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(Record):
     """How a file's numbers became a recording's orientations, in the words of the flags."""
 
     up: str = "z"
@@ -132,8 +130,7 @@ class Reading:
     direction: str = "sensor-to-world"
 
 
-@dataclass(frozen=True)
-class Assumptions:
+class Assumptions(Record):
     """``swaps`` are pairs of segments whose sensors change places, one pair after another."""
 
     pose: str = "aligned"

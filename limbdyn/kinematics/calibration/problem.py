@@ -11,13 +11,13 @@ radians, and ``x`` may have leading axes.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats, Record
 from limbdyn.kinematics.calibration.compass import Pair
 from limbdyn.kinematics.calibration.mounting import NORMALS, normal_tilts
 from limbdyn.kinematics.calibration.north import along_links, wrap
@@ -71,8 +71,7 @@ class Postures(NamedTuple):
     links: Mapping[Pair, tuple[float, float]]
 
 
-@dataclass(frozen=True)
-class Problem:
+class Problem(Record):
     """The ``given`` pose was held in the first of the ``files``, with the trunk at ``trunk``.
 
     ``long_axis`` is the forearm's, with its SD, ``normals`` are the skin's, and ``second_pose`` has

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.kinematics.calibration.poses import Arm
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.filters import filter_series

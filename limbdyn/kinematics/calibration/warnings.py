@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
 from limbdyn.kinematics.calibration.check import ALARM, describe, impossible, setup_alarm
 from limbdyn.kinematics.calibration.fit import Calibration

@@ -6,7 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, true_runs
+from limbdyn._arrays import true_runs
+from limbdyn._types import Bools, Floats
 from limbdyn.errors import InputError
 from limbdyn.kinematics.markers import segments, video
 from limbdyn.kinematics.markers.segments import Arm, Points, distance, joint_points, middle, unit

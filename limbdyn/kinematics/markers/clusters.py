@@ -6,7 +6,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
 from limbdyn.kinematics.markers import segments
 from limbdyn.kinematics.markers.checks import scaled_like

@@ -8,7 +8,7 @@ clearly above it.
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from limbdyn._arrays import Bools, Floats
+from limbdyn._types import Bools, Floats
 from limbdyn.kinematics.markers.segments import Points, joint_points
 from limbdyn.sensors.cameras.capture import is_seen
 from limbdyn.signals.filters import filter_series

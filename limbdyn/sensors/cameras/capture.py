@@ -3,18 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, true_runs
-from limbdyn._display import Described
+from limbdyn._arrays import as_numbers, true_runs
+from limbdyn._types import Bools, Described, Floats
 from limbdyn.errors import InputError
 from limbdyn.notices import Notice, Noticed, note
-from limbdyn.sensors.arrays import as_numbers
 from limbdyn.sensors.cameras.labels import is_knee_flexion, listing, parse_labels
 from limbdyn.sensors.settings import WalkReading
 from limbdyn.sensors.units import UNITS, canonical
@@ -55,7 +54,6 @@ class Plate(NamedTuple):
     corners_m: Floats
 
 
-@dataclass(frozen=True)
 class Capture(Noticed, Described):
     """Evenly sampled markers and joint angles, in the lab's own axes. NaN marks a gap.
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
 from limbdyn.io.tables import Table
 from limbdyn.io.text import is_unit, split_unit

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.words import listed
 
 SIDES = ("left", "right")

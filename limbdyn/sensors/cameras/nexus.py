@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
 from limbdyn.io.tables import read_sections
 from limbdyn.sensors.cameras.capture import Capture

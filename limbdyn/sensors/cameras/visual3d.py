@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from limbdyn._arrays import Floats, true_runs
+from limbdyn._arrays import true_runs
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
 from limbdyn.io.tables import read_table
 from limbdyn.notices import note

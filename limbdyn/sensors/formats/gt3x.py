@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.io.table_rows import BLOCK_ROWS
 from limbdyn.io.tables import Table, frames_table
 from limbdyn.sensors.formats.timing import dated_columns

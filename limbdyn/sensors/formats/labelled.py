@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
 from limbdyn.io.tables import Table
 from limbdyn.io.text import split_unit

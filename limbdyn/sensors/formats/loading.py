@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
 from limbdyn.io.tables import Column, Table
 from limbdyn.io.text import MISSING

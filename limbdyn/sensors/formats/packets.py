@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats, Ints
+from limbdyn._types import Floats, Ints
 from limbdyn.io.tables import Table, frames_table
 from limbdyn.io.text import BLOCK_BYTES
 from limbdyn.sensors.formats.timing import dated_columns

@@ -1,9 +1,9 @@
 """What a format says about a file: where its sensors' signals are, and in which units."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
+from limbdyn._types import Record
 from limbdyn.errors import InputError
 from limbdyn.io.tables import Column, Table
 from limbdyn.notices import Notice
@@ -32,8 +32,7 @@ class MissingSettingError(InputError):
         self.setting = setting
 
 
-@dataclass(frozen=True, kw_only=True)
-class Clock:
+class Clock(Record, kw_only=True):
     """A time column in ``unit``, or a sample ``counter``, or with no column just the rows."""
 
     column: Column | None = None
@@ -53,8 +52,7 @@ class Clock:
     delay_s: float = 0.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class SensorColumns:
+class SensorColumns(Record, kw_only=True):
     """One sensor's columns. A unit of None is taken from the header, or else from the data."""
 
     name: str
@@ -101,8 +99,7 @@ class SensorColumns:
         return {kind for kind in ("quaternion", *VECTORS) if getattr(self, kind)}
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(Record):
     format: str
     clock: Clock
     sensors: Sequence[SensorColumns]
@@ -115,8 +112,7 @@ class Plan:
     notices: Sequence[Notice] = ()
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class OpenFile:
+class OpenFile(Record, kw_only=True, eq=False):
     """A file of which only the start has been read."""
 
     path: Path

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, Ints, new_rows, release_pages
+from limbdyn._arrays import new_rows, release_pages
+from limbdyn._types import Bools, Floats, Ints
 from limbdyn.errors import InputError
 from limbdyn.io.tables import Column, Table
 from limbdyn.sensors.formats import timing

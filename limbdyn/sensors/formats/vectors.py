@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.io.tables import Column, Table
 from limbdyn.io.text import split_unit
 from limbdyn.notices import Notice, note, warning

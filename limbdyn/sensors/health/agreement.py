@@ -4,12 +4,11 @@ Thresholds with no other source were set on the recordings of benchmarks/sensor_
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import permutations, product
 
 import numpy as np
 
-from limbdyn._arrays import Floats, Ints
+from limbdyn._types import Floats, Ints, Record
 from limbdyn.models.arm import GRAVITY
 from limbdyn.sensors.faults import Fault
 from limbdyn.sensors.health.samples import quaternion_digit
@@ -49,8 +48,7 @@ _FIELD_FIT, _OBJECTION = 0.93, 0.05
 _ALIKE, _SURE = 0.1, 1.5
 
 
-@dataclass(frozen=True)
-class Agreement:
+class Agreement(Record):
     """The sensor truly turns at ``factor`` times ``axes`` @ what its gyroscope reads.
 
     ``tolerance`` is the share by which a sound sensor's factor may differ from 1.

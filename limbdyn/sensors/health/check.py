@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
 from limbdyn.models.arm import GRAVITY
 from limbdyn.sensors.faults import Fault

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats
+from limbdyn._types import Bools, Floats
 from limbdyn.sensors.faults import Fault
 from limbdyn.sensors.health.joints import Joint, Track, fit_joint
 from limbdyn.signals import quaternion as quat

@@ -4,12 +4,11 @@ The levers and each window's heading are fitted, so this needs no calibration. T
 delays and slips.
 """
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Complexes, Floats, Ints
+from limbdyn._types import Complexes, Floats, Ints, Record
 from limbdyn.sensors.health.agreement import lively_stretches
 from limbdyn.sensors.joint_fit import band_kernel, gram, joint_terms, products, solve_levers
 from limbdyn.signals import quaternion as quat
@@ -25,8 +24,7 @@ _QUIET_SHARE, _NOISE_M2_S4 = 0.2, 1e-3
 _ON_TIME = np.zeros(2)
 
 
-@dataclass(frozen=True)
-class Track:
+class Track(Record):
     """One sensor on the even grid: (n, 4) orientations and (n, 3) accelerations, or none."""
 
     name: str

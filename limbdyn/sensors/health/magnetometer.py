@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.sensors.faults import Fault
 from limbdyn.sensors.health.agreement import AXIS_MAPS, lively_stretches, name_axes
 from limbdyn.signals import quaternion as quat

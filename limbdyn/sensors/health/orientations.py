@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, true_runs
+from limbdyn._arrays import true_runs
+from limbdyn._types import Bools, Floats
 from limbdyn.errors import InputError
 from limbdyn.sensors.faults import Fault
 from limbdyn.sensors.health.samples import quaternion_digit, run_edges

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats, Ints, true_runs
+from limbdyn._arrays import true_runs
+from limbdyn._types import Floats, Ints
 from limbdyn.sensors.health.samples import INERTIAL, Symptom, Trace, run_edges
 from limbdyn.words import counted
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats, Ints, true_runs
+from limbdyn._arrays import true_runs
+from limbdyn._types import Bools, Floats, Ints
 from limbdyn.sensors.faults import Fault
 from limbdyn.signals import quaternion as quat
 from limbdyn.words import counted, duration, listed

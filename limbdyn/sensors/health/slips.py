@@ -5,13 +5,12 @@ the joints at both ends seem to jerk, and the neighbouring segments take no part
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from limbdyn._arrays import Floats, Ints
+from limbdyn._types import Floats, Ints, Record
 from limbdyn.models.arm import GRAVITY
 from limbdyn.sensors.faults import Fault
 from limbdyn.sensors.health.joints import Joint, Track
@@ -49,8 +48,7 @@ _SLIPS = (
 _Jerk = tuple[Floats, Floats]
 
 
-@dataclass(frozen=True)
-class _Filter:
+class _Filter(Record):
     """Its output at a lasting change of about four widths is the size of that change."""
 
     width_s: float

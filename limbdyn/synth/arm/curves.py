@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -12,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.interpolate import BSpline
 
-from limbdyn._arrays import Floats, in_threads, split
-from limbdyn._display import Described
+from limbdyn._arrays import in_threads, split
+from limbdyn._types import Described, Floats
 
 _DEGREE = 5
 # The integral of a quintic B-spline's square: the variance that unit coefficients give.
@@ -24,7 +23,6 @@ WANDER_BOUND = float(np.sqrt(3 / _SPLINE_VARIANCE))
 MARGIN_S = 2.0
 
 
-@dataclass(frozen=True)
 class Curve(Described):
     """A signal and its derivatives in time. Sums and products follow the rules of calculus.
 

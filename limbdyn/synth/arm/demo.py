@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
 
@@ -20,8 +20,7 @@ from limbdyn.torques.tables import write_series
 _TREMOR = Tremor(kind="intention", frequency_hz=4.5, amplitude_deg=3)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Demo(TorqueAnalysis):
+class Demo(TorqueAnalysis, kw_only=True):
     """An analysis whose truth is known. It saves only the tables that a newcomer would open."""
 
     trial: SyntheticArm

@@ -4,12 +4,11 @@ Every figure here is assumed.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats, Record
 from limbdyn.models.axes import ARM_AXES, AXES, axis_index
 from limbdyn.synth.arm.curves import Curve, keyframes, ramp, sample, wander
 from limbdyn.synth.arm.settings import Task
@@ -50,8 +49,7 @@ _RESTLESS_STEPS_S, _RESTLESS_SLOPES = np.array([0.4, 0.16, 0.065, 0.03]), (-0.6,
 _ARM = np.array([axis in ARM_AXES for axis in AXES])
 
 
-@dataclass(frozen=True)
-class Activity:
+class Activity(Record):
     """A stretch of the everyday task.
 
     Attributes

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError, LimbdynError
 from limbdyn.io.results import SUMMARY, ResultsFolder
 from limbdyn.models.axes import AXES, SEGMENTS

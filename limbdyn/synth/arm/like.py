@@ -1,7 +1,7 @@
 """A synthetic trial whose tremor is fitted to a recording."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
@@ -11,10 +11,10 @@ from scipy.optimize import least_squares
 from scipy.signal import butter, sosfiltfilt
 
 from limbdyn._progress import step
+from limbdyn._types import PathLike
 from limbdyn.errors import InputError, check_choice
 from limbdyn.io.charts import BLUE, ORANGE, Axis, Chart, Plot, line
 from limbdyn.io.report import Block, ReportTable, Section
-from limbdyn.io.results import PathLike
 from limbdyn.models.arm import ArmModel
 from limbdyn.notices import Notice, warning
 from limbdyn.settings import takes
@@ -58,8 +58,7 @@ _ONE_ARM = (
 )
 
 
-@dataclass(frozen=True, kw_only=True)
-class FittedArm(SyntheticArm):
+class FittedArm(SyntheticArm, kw_only=True):
     """A :class:`SyntheticArm` from :func:`synthesise_like`. Its ``tremor`` is the fitted one.
 
     Attributes

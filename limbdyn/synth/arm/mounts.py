@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.dynamics.equipped_arm import curve, shoulder_rotation
 from limbdyn.models.arm import GRAVITY, ArmModel
 from limbdyn.models.axes import AXIS_ORDER, SEGMENTS, mirror_sign

@@ -1,7 +1,7 @@
 """A tremor as one sensor shows it: its frequency, size and shape, and the spread in patients."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import butter, hilbert, resample_poly, sosfiltfilt, welch
 
-from limbdyn._arrays import Floats, true_runs
-from limbdyn._display import Described
+from limbdyn._arrays import true_runs
+from limbdyn._types import Described, Floats
 from limbdyn.errors import InputError
 from limbdyn.notices import Notice, note
 from limbdyn.tremor.analysis import TremorAnalysis
@@ -123,7 +123,6 @@ def _steadiness(wave: Floats) -> tuple[float, ...]:
     return level.std(), fast.std(), wander, jitter, np.mean(3 * size < np.percentile(size, 90))
 
 
-@dataclass(frozen=True)
 class Observed(Described):
     """A tremor as one sensor shows it.
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtri
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError, check_range
 from limbdyn.models.arm import arm_model
 from limbdyn.models.axes import AXES, axis_index

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._arrays import rms
+from limbdyn._types import Floats
 from limbdyn.io.charts import GREY, INK, Chart, Line, Panel, Plot, dots, line, time_chart
 from limbdyn.io.report import Block, ReportTable, Section
 from limbdyn.kinematics.joints import joint_positions, segment_orientations
@@ -11,7 +12,7 @@ from limbdyn.models.axes import ARM_AXES, AXES, axis_index, label
 from limbdyn.synth.arm.everyday import KINDS
 from limbdyn.synth.arm.settings import Task
 from limbdyn.synth.arm.tasks import TASKS, nose_position, posture
-from limbdyn.synth.arm.truth import ArmTruth, rms
+from limbdyn.synth.arm.truth import ArmTruth
 
 
 def movement_section(truth: ArmTruth, task: Task) -> Section:

@@ -1,20 +1,19 @@
 """Estimates against the truth."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats
-from limbdyn._display import Described
+from limbdyn._arrays import rms
+from limbdyn._types import Bools, Described, Floats
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.errors import InputError
 from limbdyn.signals.filters import tremor_band
 from limbdyn.synth.arm.trial import SyntheticArm
-from limbdyn.synth.arm.truth import ArmTruth, rms
+from limbdyn.synth.arm.truth import ArmTruth
 from limbdyn.torques.analysis import solve
 
 
-@dataclass(frozen=True)
 class TorqueScore(Described):
     """RMS errors, in percent of each axis's true RMS.
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -10,8 +9,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft
 
-from limbdyn._arrays import BLOCK, Bools, Floats, in_threads
-from limbdyn._display import Described
+from limbdyn._arrays import BLOCK, in_threads
+from limbdyn._types import Bools, Described, Floats
 from limbdyn.dynamics.equipped_arm import SHOULDER, shoulder_rotation
 from limbdyn.kinematics.joints import gimbal
 from limbdyn.models import sensing
@@ -34,7 +33,6 @@ TYPICAL_SENSORS = Sensors(
 )
 
 
-@dataclass(frozen=True)
 class SensorSignals(Described):
     """One sensor's output, with lost samples still in place.
 

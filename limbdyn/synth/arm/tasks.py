@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.kinematics.joints import joint_positions, segment_orientations
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import ARM_AXES, AXES, axis_index

@@ -9,7 +9,7 @@ import pinocchio as pin
 from numpy.random import Generator
 from scipy.interpolate import BSpline
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
 from limbdyn.models.axes import AXES, axis_index
 from limbdyn.models.checks import check_type

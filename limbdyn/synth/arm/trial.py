@@ -6,22 +6,23 @@ import os
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Floats
+from limbdyn._arrays import rms
 from limbdyn._progress import step
+from limbdyn._types import Axes, Floats, PathLike
 from limbdyn.dynamics.rnea import FADE_WITHIN_RAD
 from limbdyn.errors import InputError, check_choice
 from limbdyn.io.figures import draw
 from limbdyn.io.report import Section
 from limbdyn.io.result import Result
-from limbdyn.io.results import PathLike, ResultsFolder, jsonable
+from limbdyn.io.results import ResultsFolder, jsonable
 from limbdyn.kinematics.recording import Recording, align
 from limbdyn.models.arm import ArmModel, arm_model
 from limbdyn.models.axes import AXES, SEGMENTS, label
@@ -35,13 +36,9 @@ from limbdyn.synth.arm.everyday import Activity
 from limbdyn.synth.arm.realistic import realistic_sensors, realistic_tremor
 from limbdyn.synth.arm.sensors import SensorSignals, held_pose, record
 from limbdyn.synth.arm.settings import Muscles, Sensors, Task, Tremor, TrialSettings
-from limbdyn.synth.arm.truth import ArmTruth, principal_angles, rms
+from limbdyn.synth.arm.truth import ArmTruth, principal_angles
 from limbdyn.torques.setup import Setup, with_subject
 from limbdyn.words import figure, listed
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 TRUTH_VERSION = 1
 # A driven arm with no drive still strays by rounding.
@@ -54,7 +51,6 @@ _NEXT = "Once saved, 'limbdyn torques' analyses its setup.toml as it is."
 _QUANTITIES = ("torques", "tremor_torques", "angles", "tremor_angles")
 
 
-@dataclass(frozen=True)
 class SyntheticArm(Result):
     """A generated trial. Make one with :func:`synthesise_arm`.
 
@@ -172,7 +168,7 @@ class SyntheticArm(Result):
         check_choice("table", table := table or "torques", _QUANTITIES)
         return pl.DataFrame({"time": self.truth.time, **files.by_axis(getattr(self.truth, table))})
 
-    def plot(self, ax: "Axes | None" = None, quantity: str = "tremor_angles") -> "Axes":
+    def plot(self, ax: Axes | None = None, quantity: str = "tremor_angles") -> Axes:
         """Draw the truth on the three axes where it varies most, and return the axes.
 
         Parameters

@@ -1,12 +1,11 @@
 """What the arm really did, from exact joint states. It shares only Pinocchio with the estimator."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from limbdyn._arrays import Bools, Floats
-from limbdyn._display import Described
+from limbdyn._types import Bools, Described, Floats
 from limbdyn.dynamics.rnea import rnea_rows
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import AXES, SEGMENTS, axis_index
@@ -17,7 +16,6 @@ from limbdyn.synth.arm.mounts import turned_back
 _SWING, _DROP, _TWIST = map(axis_index, ("ZUA", "YUA", "XUA"))
 
 
-@dataclass(frozen=True)
 class ArmTruth(Described):
     """What a synthetic arm really did. Series are (n, 15), in radians, seconds and N·m.
 
@@ -88,11 +86,6 @@ class ArmTruth(Described):
     def moments(self) -> Floats:
         """(n, 5, 3): the net moment at each segment's proximal joint, in the segment's frame."""
         return self._loads[1]
-
-
-def rms(values: Floats) -> Floats:
-    """Along time."""
-    return np.sqrt(np.mean(np.square(values, dtype=float), axis=0))
 
 
 def principal_angles(truth: ArmTruth) -> ArmTruth:

@@ -7,12 +7,13 @@ import hashlib
 import math
 from bisect import bisect_right
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import accumulate
 from statistics import NormalDist
 from typing import Any, Literal, get_args
 
+from limbdyn._types import Record
 from limbdyn.errors import InputError
 from limbdyn.settings import Option, Settings, Span, setting
 from limbdyn.words import shown
@@ -27,8 +28,7 @@ _KINDS = (*get_args(Shape), "choice", "times")
 _HINT = "a value, or one distribution such as { uniform = [4, 6] } or { choice = [4, 5, 6] }"
 
 
-@dataclass(frozen=True)
-class Choice:
+class Choice(Record):
     values: tuple[Any, ...]
     weights: tuple[float, ...]
     per: Per
@@ -42,8 +42,7 @@ class Choice:
         return ", ".join(f"{str(v).removesuffix('.0')} ({w / total:.0%})" for v, w in pairs)
 
 
-@dataclass(frozen=True)
-class Continuous:
+class Continuous(Record):
     """``parameters`` are the two ends, the mean and SD, or the median and geometric SD.
 
     ``limits`` cut a normal or lognormal off, and the rest is scaled up: nothing piles up at them.
@@ -86,8 +85,7 @@ class Continuous:
         return f"{self.shape}: {text}"
 
 
-@dataclass(frozen=True)
-class Times:
+class Times(Record):
     """A multiple of what the setting would be otherwise."""
 
     factor: float

@@ -3,20 +3,22 @@
 import json
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from limbdyn._arrays import rms
 from limbdyn._progress import step
+from limbdyn._types import PathLike
 from limbdyn._version import __version__
 from limbdyn.errors import InputError
 from limbdyn.io import results
 from limbdyn.io.report import Section
 from limbdyn.io.result import Result
-from limbdyn.io.results import PathLike, ResultsFolder, jsonable
+from limbdyn.io.results import ResultsFolder, jsonable
 from limbdyn.models.axes import AXES
 from limbdyn.notices import Notice, warning
 from limbdyn.settings import takes
@@ -25,7 +27,6 @@ from limbdyn.study.store import JobOutcome, open_store
 from limbdyn.study.tables import write_parquet
 from limbdyn.synth.arm.files import read_summary, reading_truth
 from limbdyn.synth.arm.trial import SyntheticArm, synthesise_arm
-from limbdyn.synth.arm.truth import rms
 from limbdyn.synth.dataset import card
 from limbdyn.synth.dataset.population import Draw, Population, draw_recordings, read_population
 from limbdyn.synth.gait.walk import cv_percent, synthesise_gait
@@ -49,7 +50,6 @@ TRAINING = Path(__file__).with_name("training.toml")
 _SHOWN = 5
 
 
-@dataclass(frozen=True)
 class RecordingJob(Draw):
     def recipe(self) -> dict[str, Any]:
         keys = "seed", "values", "has_arm", "has_gait", "subject_seed"
@@ -106,7 +106,6 @@ def _short(value: Any) -> Any:
     return float(f"{value:.7g}") if isinstance(value, float) else value
 
 
-@dataclass(frozen=True)
 class Dataset(Result):
     """A synthetic data set that :func:`make_dataset` has written.
 

@@ -3,14 +3,14 @@
 import math
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any, Literal
 
+from limbdyn._types import PathLike, Record
 from limbdyn.errors import InputError
-from limbdyn.io.results import PathLike
 from limbdyn.io.setup_files import read_toml
 from limbdyn.models.arm import arm_model
 from limbdyn.models.axes import Side
@@ -117,8 +117,7 @@ class Population(Settings):
         return set().union(self.settings, *self.groups.values(), *self.conditions.values())
 
 
-@dataclass(frozen=True)
-class Draw:
+class Draw(Record):
     """One recording: who makes it, and the value of every setting that the population names."""
 
     name: str

@@ -1,7 +1,7 @@
 """Labelled windows of one sensor's signals, on which to train a tremor detector."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Literal
@@ -11,11 +11,10 @@ import polars as pl
 from scipy.interpolate import make_interp_spline
 from scipy.signal import resample_poly
 
-from limbdyn._arrays import Bools, Floats, true_runs
-from limbdyn._display import Described
+from limbdyn._arrays import true_runs
 from limbdyn._progress import track
+from limbdyn._types import Bools, Described, Floats, PathLike
 from limbdyn.errors import InputError, check_choice
-from limbdyn.io.results import PathLike
 from limbdyn.kinematics.joints import joint_positions, segment_orientations
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import AXES, SEGMENTS
@@ -46,7 +45,6 @@ class WindowSettings(Settings):
     segment: Literal["upper_arm", "forearm", "hand"] = setting("hand", "Where the sensor sits.")
 
 
-@dataclass(frozen=True)
 class TrainingWindows(Described):
     """Windows that follow one another without overlap, from many recordings.
 

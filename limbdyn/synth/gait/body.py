@@ -6,7 +6,6 @@ are no one's measurements.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
-from limbdyn._arrays import Floats
-from limbdyn._display import Described
+from limbdyn._types import Described, Floats
 from limbdyn.synth.arm.mounts import turned_back
 from limbdyn.synth.gait.settings import GaitSettings
 
@@ -56,7 +54,6 @@ class Leg(NamedTuple):
         return np.column_stack([pitch, self.roll, self.yaw])
 
 
-@dataclass(frozen=True)
 class SimulatedImu(Described):
     """What an inertial sensor reads.
 
@@ -182,7 +179,6 @@ class Body(NamedTuple):
         return sensors
 
 
-@dataclass(frozen=True)
 class SyntheticTug(Described):
     """A generated Timed-Up-and-Go test and its truth.
 

@@ -3,13 +3,13 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
 from limbdyn.io.charts import Chart, Plot, line
 from limbdyn.io.report import Section
@@ -35,7 +35,6 @@ _TABLES = "strides", "contacts", "cues", "angles", "gyroscopes", "tug", "truth"
 Columns = dict[str, Floats]
 
 
-@dataclass(frozen=True)
 class SyntheticGait(Result):
     """A generated walk and its truth.
 

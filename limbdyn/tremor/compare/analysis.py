@@ -5,20 +5,20 @@ import json
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats, PathLike
 from limbdyn._version import __version__
 from limbdyn.errors import InputError
 from limbdyn.io.charts import Plot
 from limbdyn.io.report import Card, Section
 from limbdyn.io.result import Result, Table, as_frame
-from limbdyn.io.results import SUMMARY, SUMMARY_VERSION, PathLike, jsonable
+from limbdyn.io.results import SUMMARY, SUMMARY_VERSION, jsonable
 from limbdyn.io.tasks import ByTask
 from limbdyn.notices import Notice
 from limbdyn.settings import takes
@@ -37,7 +37,6 @@ _AMPLITUDES = ("amplitude_rms", "amplitude_rms_in_tremor", "band_rms")
 NUMBERS = ("judged_s", "time_in_tremor_percent", "frequency_hz", *_AMPLITUDES)
 
 
-@dataclass(frozen=True)
 class TremorComparison(Result):
     """All that ``limbdyn compare`` finds.
 
@@ -123,7 +122,7 @@ class TremorComparison(Result):
         return list(report.comparison_methods(self.main, self.recordings))
 
     def _references(self) -> Sequence[str]:
-        return report.REFERENCES
+        return ["Western"]
 
 
 @takes(CompareSettings)

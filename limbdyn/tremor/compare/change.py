@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Bools, Floats, Ints
-from limbdyn._display import Described
+from limbdyn._types import Bools, Described, Floats, Ints
 from limbdyn.signals.statistics import mean_error, t_quantile
 from limbdyn.tremor.envelope import RESOLVED_HZ, RESOLVED_SHARE, median_error
 
@@ -25,7 +23,6 @@ _MOST_UNSEEN = 4.0
 Change = Literal["smaller", "larger", "unclear", "not found after", "not found before", "no tremor"]
 
 
-@dataclass(frozen=True)
 class TremorChange(Described):
     """How the tremor in one signal changed. Intervals are 95%.
 

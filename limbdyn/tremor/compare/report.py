@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.io import charts
 from limbdyn.io.charts import BLUE, ORANGE, Axis, Chart, Line, Panel, Plot
 from limbdyn.io.report import ReportTable, Section
@@ -17,11 +17,6 @@ from limbdyn.tremor.findings import interval
 from limbdyn.tremor.size import SIZE_UNITS, conversion_for
 from limbdyn.words import counted, figure, listed
 
-REFERENCES = (
-    "Western DG, Neild SA, Jones R, Davies-Smith A (2019). Personalised profiling to identify "
-    "clinically relevant changes in tremor due to multiple sclerosis. BMC Medical Informatics and "
-    "Decision Making. doi:10.1186/s12911-019-0881-1",
-)
 # The settings that change what is measured.
 _SETTINGS = ("search", "floor", "side", "height", "mass", "load", "method", "tissue_hz")
 # A shorter recording may hold only one swell of the tremor.

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +9,11 @@ import polars as pl
 from numpy.typing import ArrayLike
 from scipy.stats import bootstrap
 
-from limbdyn._arrays import Floats
+from limbdyn._arrays import rms
+from limbdyn._types import Floats, Record
 from limbdyn.errors import InputError
 from limbdyn.io.tables import Table
 from limbdyn.study.manifest import filled
-from limbdyn.synth.arm.truth import rms
 from limbdyn.words import shown, suggestion
 
 NO_ANSWER = "(no answer)"
@@ -32,8 +31,7 @@ Subjects = Sequence[str] | None
 Classes = Sequence[str | None]
 
 
-@dataclass(frozen=True)
-class ValueScore:
+class ValueScore(Record):
     """Errors are estimate minus truth, over the ``n`` recordings that have both.
 
     ``missing`` have a truth and no estimate; ``spurious`` the reverse, such as a frequency where
@@ -50,8 +48,7 @@ class ValueScore:
     worst: float
 
 
-@dataclass(frozen=True)
-class LabelScore:
+class LabelScore(Record):
     """No answer counts as wrong. ``confusion[true][estimated]`` counts recordings."""
 
     n: int

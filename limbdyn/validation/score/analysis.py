@@ -8,9 +8,10 @@ from typing import Any
 import polars as pl
 
 from limbdyn._progress import track
+from limbdyn._types import PathLike
 from limbdyn.errors import InputError
 from limbdyn.io.result import as_frame
-from limbdyn.io.results import SUMMARY, PathLike
+from limbdyn.io.results import SUMMARY
 from limbdyn.io.tables import Table, read_table
 from limbdyn.notices import Notice, warning
 from limbdyn.settings import takes

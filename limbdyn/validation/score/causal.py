@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import ndimage, signal
 
-from limbdyn._arrays import Floats, true_runs
+from limbdyn._arrays import rms, true_runs
+from limbdyn._types import Floats
 from limbdyn.signals.causal import Estimator
 from limbdyn.signals.clock import MIN_RATE_HZ
-from limbdyn.synth.arm.truth import rms
 
 Combiner = Literal["wflc", "bmflc"]
 LONGEST_LAG_S = 0.5

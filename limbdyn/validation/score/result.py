@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +51,6 @@ _WORDS = {
 _CAUSAL = list(_WORDS)[1:]
 
 
-@dataclass(frozen=True)
 class Score(Result):
     """How well estimates agree with the truth.
 

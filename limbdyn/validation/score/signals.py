@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from scipy.interpolate import make_interp_spline
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.errors import InputError
 from limbdyn.io.tables import Table, read_table
 from limbdyn.settings import Span

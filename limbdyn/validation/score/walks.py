@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from limbdyn._arrays import Floats
+from limbdyn._types import Floats
 from limbdyn.gait.cyclogram.loops import POINTS, cyclograms
 from limbdyn.gait.gyroscopes import AXES
 from limbdyn.gait.settings import CUTOFF_HZ

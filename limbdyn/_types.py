@@ -1,33 +1,57 @@
-"""How a result shows itself at a prompt and in a notebook: in a few lines."""
+"""The types in which everything is declared: arrays, paths and records."""
 
 import html
+import os
 import textwrap
 from collections.abc import Mapping, Sequence, Sized
-from dataclasses import fields, is_dataclass
+from dataclasses import dataclass, field, fields
 from numbers import Real
 from pathlib import PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
+
+import numpy as np
+from numpy.typing import NDArray
 
 from limbdyn.words import counted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
+else:
+    # matplotlib is imported only to draw.
+    Axes = Any
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+Complexes = NDArray[np.complexfloating[Any, Any]]
+PathLike = str | os.PathLike[str]
 
 _MOST_LINES = 6
 _WIDTH = 200
 
 
-class Described:
-    """Base of every type that holds arrays and is returned to users."""
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
+class Record:
+    """A value that never changes. Each subclass is a frozen dataclass, with its class keywords."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        # A dataclass writes a repr of its own unless the class itself has one.
-        if "__repr__" not in vars(cls):
-            cls.__repr__ = Described.__repr__  # type: ignore[method-assign]
+        super().__init_subclass__()
+        dataclass(cls, frozen=True, **options)
+
+
+class Described(Record, eq=False):
+    """A record that holds arrays, and shows itself to users in a few lines."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(repr=False, **options)
 
     def _lines(self) -> Sequence[str]:
         """What it holds: its findings, or else its fields in brief."""
         if findings := getattr(self, "findings", None):
             return list(findings)
-        names = [f.name for f in fields(self)] if is_dataclass(self) else vars(self)
+        names = (each.name for each in fields(self))
         brief = (f"{n}={_brief(getattr(self, n))}" for n in names if n != "notices")
         return textwrap.wrap(", ".join(brief), 98)
 
