@@ -10,8 +10,8 @@ import numpy as np
 import opensim as osim
 
 from limbdyn.kinematics.recording import Recording
-from limbdyn.models.arm import GRAVITY, ArmModel
-from limbdyn.models.axes import AXES, SEGMENTS
+from limbdyn.models.arm import ArmModel
+from limbdyn.models.axes import AXES, GRAVITY, SEGMENTS
 from limbdyn.models.export import links
 
 # A PinJoint turns about its frames' Z; these turns lay that Z along each axis.

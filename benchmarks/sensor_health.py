@@ -21,7 +21,7 @@ from benchmarks.sensor_faults import (
     simulated_arm,
 )
 from limbdyn import InputError
-from limbdyn.notices import notes_in, warnings_in
+from limbdyn.messages import notes_in, warnings_in
 from limbdyn.sensors.health import check_sensors, check_signals
 from limbdyn.sensors.read import open_source
 from limbdyn.sensors.sensor import Signal

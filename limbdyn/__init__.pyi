@@ -51,9 +51,6 @@ from .dynamics import torque_intervals as torque_intervals
 from .dynamics import torques_from_angles as torques_from_angles
 from .dynamics.control import Reading as Reading
 from .dynamics.forward import Simulator as Simulator
-from .errors import InputError as InputError
-from .errors import LimbdynError as LimbdynError
-from .errors import OutputError as OutputError
 from .gait import Classifier as Classifier
 from .gait import CycleVariability as CycleVariability
 from .gait import CyclogramAnalysis as CyclogramAnalysis
@@ -105,6 +102,10 @@ from .live import LiveTorques as LiveTorques
 from .live import LiveTremor as LiveTremor
 from .live import TorqueSample as TorqueSample
 from .live import TremorSample as TremorSample
+from .messages import InputError as InputError
+from .messages import LimbdynError as LimbdynError
+from .messages import Notice as Notice
+from .messages import OutputError as OutputError
 from .models import AXES as AXES
 from .models import POSTURES as POSTURES
 from .models import SEGMENTS as SEGMENTS
@@ -125,7 +126,6 @@ from .models import passive_impedance as passive_impedance
 from .models import posture_angles as posture_angles
 from .models.export import urdf as urdf
 from .models.sensing import DeviceSensors as DeviceSensors
-from .notices import Notice as Notice
 from .sensors import Fault as Fault
 from .sensors import Sensor as Sensor
 from .sensors import check_sensors as check_sensors

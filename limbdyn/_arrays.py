@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from limbdyn._types import Bools, Floats
-from limbdyn.errors import InputError, OutputError
+from limbdyn.messages import InputError, OutputError
 
 T = TypeVar("T")
 R = TypeVar("R")

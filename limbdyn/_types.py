@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
 import numpy as np
 from numpy.typing import NDArray
 
-from limbdyn.words import counted
+from limbdyn.messages import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes

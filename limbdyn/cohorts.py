@@ -13,9 +13,8 @@ from limbdyn.devices.problem import check_sensed
 from limbdyn.devices.results import CohortSizing
 from limbdyn.devices.settings import Goal, SizingSettings
 from limbdyn.devices.sources import Subject, Trial, open_subject
-from limbdyn.errors import InputError
 from limbdyn.io.tasks import Part
-from limbdyn.notices import warning
+from limbdyn.messages import InputError, warning
 from limbdyn.settings import takes
 from limbdyn.study.manifest import Manifest, Row, read_manifest
 from limbdyn.synth.arm.scoring import estimate_trial

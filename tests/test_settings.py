@@ -13,8 +13,7 @@ import numpy as np
 import pytest
 
 from limbdyn.cli._command import SettingsCommand
-from limbdyn.errors import InputError
-from limbdyn.notices import note
+from limbdyn.messages import InputError, note
 from limbdyn.settings import Settings, Span, setting, takes, with_flags
 
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from limbdyn.errors import InputError, check_choice
+from limbdyn.messages import InputError, check_choice, shown
 from limbdyn.settings import Option, with_flags
-from limbdyn.words import shown
 
 # Every further outcome costs the tests power, so only these main results are compared.
 # The size is in mm or in degrees, as the cohort's signal gives it.

@@ -15,10 +15,18 @@ from limbdyn._types import PathLike, Record
 from limbdyn.batch.analyses import ANALYSES, Analysis
 from limbdyn.batch.signals import Summary, one_signal, with_absent_tremor
 from limbdyn.batch.trials import Trial, as_words, plan_trials
-from limbdyn.errors import InputError, check_choice
 from limbdyn.io.report import ReportTable, Section
 from limbdyn.io.results import ResultsFolder, saved_notices
-from limbdyn.notices import Notice, warning, warnings_in
+from limbdyn.messages import (
+    InputError,
+    Notice,
+    check_choice,
+    counted,
+    listed,
+    plural,
+    warning,
+    warnings_in,
+)
 from limbdyn.settings import takes
 from limbdyn.study import report as cohort_report
 from limbdyn.study.compare import Cohort, usual_side
@@ -28,7 +36,6 @@ from limbdyn.study.report import MOST_ROWS, CohortResult
 from limbdyn.study.settings import BatchSettings, CohortDesign, Workers
 from limbdyn.study.store import Store, open_store
 from limbdyn.study.tables import label_column, measure_table, measures, write_parquet
-from limbdyn.words import counted, listed, plural
 
 # Each row of the manifest, or each task of one, with its results.
 Parts = list[tuple[Row, Summary]]

@@ -6,11 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import Notice, listed, note, shown, warning
 from limbdyn.study.manifest import Rows, on_lines
 from limbdyn.study.outcomes import AMPLITUDE
 from limbdyn.tremor.size import conversion_for
-from limbdyn.words import listed, shown
 
 Summary = Mapping[str, Any]
 

@@ -14,8 +14,8 @@ from typing import Any
 
 from limbdyn._types import Record
 from limbdyn.batch.analyses import Analysis
-from limbdyn.errors import InputError, spell, spelled
 from limbdyn.io.results import sha256
+from limbdyn.messages import InputError, spell, spelled
 from limbdyn.settings import Option
 from limbdyn.study.manifest import Manifest, Rows
 

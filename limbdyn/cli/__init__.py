@@ -14,8 +14,7 @@ from limbdyn._version import __version__
 from limbdyn.cli import analyses, batch, demo, gait, inspect, live, model, synth
 from limbdyn.cli._group import SpellingGroup
 from limbdyn.cli._terminal import expand_wildcards, print_any_letter
-from limbdyn.errors import LimbdynError
-from limbdyn.words import printable
+from limbdyn.messages import LimbdynError, printable
 
 _MODULES = batch, demo, gait, inspect, live, model, synth
 

@@ -7,10 +7,16 @@ from typing import Any
 
 import click
 
-from limbdyn.errors import spell
-from limbdyn.notices import Notice, notes_in, warnings_in
+from limbdyn.messages import (
+    Notice,
+    counted,
+    first_sentence,
+    notes_in,
+    printable,
+    spell,
+    warnings_in,
+)
 from limbdyn.settings import Option, Settings, with_flags
-from limbdyn.words import counted, first_sentence, printable
 
 MAIN = "Main options"
 FILE_OR_FOLDER = click.Path(exists=True, path_type=Path)

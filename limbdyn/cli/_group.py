@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from limbdyn.cli._command import options_of
-from limbdyn.errors import LimbdynError, spell, spelled
+from limbdyn.messages import LimbdynError, spell, spelled
 from limbdyn.settings import with_flags
 
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from limbdyn.cli._command import announce, output_flags
-from limbdyn.errors import spelled
+from limbdyn.messages import spelled
 from limbdyn.settings import with_flags
 
 

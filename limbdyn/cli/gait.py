@@ -6,7 +6,7 @@ import click
 from limbdyn import gait
 from limbdyn.cli._command import Files, Given, analysis_command, takes_files
 from limbdyn.cli._group import SpellingGroup
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 
 
 @click.group("gait", cls=SpellingGroup)

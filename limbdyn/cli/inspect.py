@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from limbdyn.cli._command import FILE_OR_FOLDER, SettingsCommand, announce, output_flags
-from limbdyn.words import capital, printable
+from limbdyn.messages import capital, printable
 
 
 @click.command(

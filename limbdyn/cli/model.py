@@ -28,8 +28,8 @@ def command(
     out: Path | None, kind: str | None, stiffness: float | None, subject: dict[str, Any]
 ) -> None:
     """Scale the 15-axis arm to a subject, print its segments with their sources, and export it."""
-    from limbdyn.errors import OutputError, spell
     from limbdyn.io.results import atomic_file
+    from limbdyn.messages import OutputError, spell
     from limbdyn.models.export import is_export, mjcf, osim, urdf
     from limbdyn.models.impedance import LIMP, passive_impedance
     from limbdyn.torques.setup import make_setup

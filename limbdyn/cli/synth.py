@@ -10,7 +10,7 @@ import limbdyn
 from limbdyn._progress import step
 from limbdyn.cli._command import Given, SettingsCommand, analysis_command, announce, output_flags
 from limbdyn.cli._group import SpellingGroup
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.settings import Option, with_flags
 
 _SUBJECT: Given = {"height": 1.75, "mass": 70.0}

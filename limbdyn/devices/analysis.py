@@ -18,16 +18,13 @@ from limbdyn.devices.results import CohortSizing, DeviceComparison, ForWearers, 
 from limbdyn.devices.settings import Goal, OwnController, SizingSettings, TremorStatement, part
 from limbdyn.devices.sources import STATED, Subject, Trial, open_subject, stated_subject
 from limbdyn.dynamics.result import TorqueResult
-from limbdyn.errors import InputError
 from limbdyn.io.tasks import Part, for_parts
-from limbdyn.notices import Notice, note
-from limbdyn.settings import takes
-from limbdyn.settings.time import TimeSettings
+from limbdyn.messages import InputError, Notice, capital, listed, note
+from limbdyn.settings import TimeSettings, takes
 from limbdyn.torques.read import trial_setups
 from limbdyn.torques.result import TorqueAnalysis
 from limbdyn.torques.settings import Setup
 from limbdyn.torques.setup import make_setup
-from limbdyn.words import capital, listed
 
 Solved = TorqueResult | TorqueAnalysis
 Source = PathLike | Setup | Solved

@@ -17,9 +17,9 @@ from limbdyn.dynamics.equipped_arm import SHOULDER, SHOULDER_ORDER, Reference, R
 from limbdyn.dynamics.intervals import torque_intervals
 from limbdyn.dynamics.inverse import estimate_torques
 from limbdyn.dynamics.result import TorqueResult
-from limbdyn.errors import InputError
 from limbdyn.kinematics import joints
 from limbdyn.kinematics.recording import Recording
+from limbdyn.messages import InputError
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import ARM_AXES, AXES, SEGMENTS, axis_index, segment_of
 from limbdyn.models.impedance import LIMP, passive_impedance

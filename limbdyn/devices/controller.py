@@ -29,13 +29,12 @@ from limbdyn.devices.settings import OwnController
 from limbdyn.devices.simulation import Program, Replay
 from limbdyn.dynamics.control import ControlLaw, Feedback, required_arguments
 from limbdyn.dynamics.equations import RunawayError
-from limbdyn.errors import InputError, LimbdynError
 from limbdyn.io.report import Section
 from limbdyn.io.result import Table
+from limbdyn.messages import InputError, LimbdynError, figure, listed, shown, suggestion
 from limbdyn.models.axes import ARM_AXES, AXES
 from limbdyn.models.hardware import Hardware
 from limbdyn.models.sensing import DeviceSensors
-from limbdyn.words import figure, listed, shown, suggestion
 
 MOST_SETTINGS = 200
 # The tap that tests stability: how long it and the wait last, and the speed that it would give

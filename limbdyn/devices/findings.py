@@ -12,10 +12,9 @@ from limbdyn.devices.problem import GAIN_MARGIN, Wearers
 from limbdyn.devices.settings import Goal
 from limbdyn.devices.sources import STATED
 from limbdyn.devices.stability import MOST_DELAY_S
+from limbdyn.messages import Notice, capital, counted, figure, listed, note, warning
 from limbdyn.models.axes import ARM_AXES, Side, meaning, segment_of
-from limbdyn.notices import Notice, note, warning
 from limbdyn.tremor.size import DISPLACEMENT, ROTATION
-from limbdyn.words import capital, counted, figure, listed
 
 NO_TREMOR = (
     "No tremor was found: no rhythm stands out from voluntary movement, walking or noise. "

@@ -16,7 +16,7 @@ from limbdyn.devices.lines import CondensedTremor, Lines
 from limbdyn.devices.stability import OpenLoop, loop_frequencies
 from limbdyn.dynamics.control import StretchReflex
 from limbdyn.dynamics.equipped_arm import BODY_COORDINATES, Rig
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.models.axes import AXES, SEGMENTS
 from limbdyn.models.hardware import Hardware, Part
 from limbdyn.models.impedance import Impedance, passive_impedance

@@ -23,10 +23,9 @@ from limbdyn.devices.lines import CondensedTremor
 from limbdyn.devices.settings import Goal, Measure
 from limbdyn.devices.simulation import STILL_M, Replay, Simulation, amplitude_reduction
 from limbdyn.devices.stability import Loci, Margins, OpenLoop
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError, between, listed
 from limbdyn.models.axes import ARM_AXES, AXES, axis_index, segment_of
 from limbdyn.models.hardware import Hardware
-from limbdyn.words import between, listed
 
 STIFFNESSES = (1.0, 2.0, 4.0, 8.0)
 SHIFTS_HZ = (-1.0, -0.5, 0.0, 0.5, 1.0)

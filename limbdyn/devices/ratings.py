@@ -17,8 +17,8 @@ from limbdyn.dynamics.control import Feedback
 from limbdyn.dynamics.equations import RunawayError
 from limbdyn.dynamics.equipped_arm import SHOULDER, SHOULDER_ORDER, Reference, shoulder_rotation
 from limbdyn.kinematics.joints import joint_positions, segment_orientations
-from limbdyn.models.arm import GRAVITY, ArmModel
-from limbdyn.models.axes import ARM_AXES, AXES, SEGMENTS, axis_index
+from limbdyn.models.arm import ArmModel
+from limbdyn.models.axes import ARM_AXES, AXES, GRAVITY, SEGMENTS, axis_index
 from limbdyn.models.hardware import Hardware, Part
 from limbdyn.signals import quaternion as quat
 

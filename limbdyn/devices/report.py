@@ -16,9 +16,9 @@ from limbdyn.io import charts
 from limbdyn.io.charts import BLUE, GREY, ORANGE, Axis, Bar, Chart, Line, Mark, Panel, Plot
 from limbdyn.io.report import Block, Card, Player, ReportTable, Section
 from limbdyn.kinematics.joints import joint_positions, segment_orientations
+from limbdyn.messages import capital, figure
 from limbdyn.models.axes import ARM_AXES, AXES, Side
 from limbdyn.torques.player import play_angles
-from limbdyn.words import capital, figure
 
 _STATES, _STILL_S = {"without": GREY, "with the device": BLUE}, 0.25
 CUT = "Cut in amplitude (%)"

@@ -16,17 +16,15 @@ from limbdyn.devices.kinds.passive import Device
 from limbdyn.devices.problem import Outcome
 from limbdyn.devices.requirements import Requirements, envelope_of, measure_requirements
 from limbdyn.devices.settings import Goal, TremorStatement
-from limbdyn.errors import InputError
 from limbdyn.io.charts import Chart, Plot
 from limbdyn.io.report import Block, Card, Section
 from limbdyn.io.result import Result, Table
 from limbdyn.io.tasks import Part
+from limbdyn.messages import InputError, Notice, capital, counted, listed
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import AXES
-from limbdyn.notices import Notice
 from limbdyn.torques.settings import Setup
 from limbdyn.torques.setup import recorded_settings
-from limbdyn.words import capital, counted, listed
 
 _SHOWN = "device", "sizes", "unit", "device_mass_kg", "resistance_nm", "supply_power_w"
 _MARGINS = "gain_margin", "gain_margin_db", "delay_margin_ms"

@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError, check_choice
+from limbdyn.messages import InputError, check_choice
 from limbdyn.models.axes import Side
 from limbdyn.models.postures import POSTURES, posture_angles
-from limbdyn.settings import Settings, setting
-from limbdyn.settings.time import TimeSettings
+from limbdyn.settings import Settings, TimeSettings, setting
 from limbdyn.torques.settings import MAIN, ArmSettings
 
 Measure = Literal["hand", "joint"]

@@ -16,13 +16,12 @@ from limbdyn.devices.ratings import Movement, swing
 from limbdyn.devices.settings import TremorStatement
 from limbdyn.dynamics.equipped_arm import SHOULDER, curve
 from limbdyn.dynamics.result import TorqueResult
-from limbdyn.errors import InputError
 from limbdyn.io.tasks import Part
+from limbdyn.messages import InputError, Notice, note
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import AXES, SEGMENTS, axis_index, segment_of
 from limbdyn.models.checks import axis_vector
 from limbdyn.models.postures import mirror_signs
-from limbdyn.notices import Notice, note
 from limbdyn.sensors.names import assign
 from limbdyn.sensors.read import open_source
 from limbdyn.torques.analysis import part_of, solve

@@ -14,9 +14,8 @@ from scipy import fft
 from limbdyn._types import Complexes, Floats
 from limbdyn.dynamics.equations import JOINTS, LAW, MOTORS, Equations
 from limbdyn.dynamics.equipped_arm import Rig
-from limbdyn.errors import InputError
-from limbdyn.models.arm import GRAVITY
-from limbdyn.models.axes import ARM_AXES, AXES, axis_index
+from limbdyn.messages import InputError
+from limbdyn.models.axes import ARM_AXES, AXES, GRAVITY, axis_index
 from limbdyn.models.checks import axis_vector, by_axis
 from limbdyn.models.impedance import passive_impedance
 from limbdyn.models.sensing import DeviceSensors, sensor_place

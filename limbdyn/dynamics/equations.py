@@ -10,9 +10,9 @@ import pinocchio as pin
 
 from limbdyn._types import Floats
 from limbdyn.dynamics.equipped_arm import BODY_COORDINATES, Rig
-from limbdyn.errors import InputError
-from limbdyn.models.arm import GRAVITY, ArmModel
-from limbdyn.models.axes import AXES, axis_index
+from limbdyn.messages import InputError
+from limbdyn.models.arm import ArmModel
+from limbdyn.models.axes import AXES, GRAVITY, axis_index
 from limbdyn.models.checks import axis_vector
 from limbdyn.models.hardware import Hardware
 from limbdyn.models.impedance import Impedance

@@ -14,11 +14,11 @@ from limbdyn.dynamics.equations import DOWN, Equations
 from limbdyn.dynamics.equipped_arm import SHOULDER, SHOULDER_ORDER, Reference, shoulder_rotation
 from limbdyn.dynamics.forward_result import ForwardResult
 from limbdyn.dynamics.tracking import STEP_RATE_HZ, Response, respond
-from limbdyn.errors import InputError, check_range
 from limbdyn.kinematics.joints import Gimbal, gimbal, hinge_rates
+from limbdyn.messages import InputError, check_range, check_type
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import AXES, axis_index
-from limbdyn.models.checks import argument_array, check_type, one_state
+from limbdyn.models.checks import argument_array, one_state
 from limbdyn.models.hardware import BARE, Hardware
 from limbdyn.models.impedance import LIMP, Impedance, passive_impedance
 from limbdyn.models.loads import ExternalLoad, load_series

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from limbdyn._types import Axes, Floats
-from limbdyn.errors import check_choice
 from limbdyn.io.charts import COLOURS, Chart, Line, Panel, Plot
 from limbdyn.io.figures import draw
 from limbdyn.io.report import Section
 from limbdyn.io.result import Result, Table
 from limbdyn.kinematics.joints import segment_orientations
+from limbdyn.messages import check_choice
 from limbdyn.models.axes import AXES, SEGMENTS, axis_index, label
 
 # Each (n, 15) series, and its unit in files and on screens.

@@ -11,10 +11,9 @@ from limbdyn._types import Described, Floats
 from limbdyn.dynamics.error_sources import Effect, Sample
 from limbdyn.dynamics.noise_floor import LEAST_NM
 from limbdyn.dynamics.series import TorqueSeries, checked_band
-from limbdyn.errors import check_choice
 from limbdyn.kinematics.joints import JOINTS, SHOULDER_AXES
+from limbdyn.messages import check_choice, check_type
 from limbdyn.models.axes import AXES
-from limbdyn.models.checks import check_type
 
 NAMES = (*AXES, *SHOULDER_AXES, *JOINTS)
 _DRAWS = 2000

@@ -14,7 +14,6 @@ from limbdyn._types import Floats
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.dynamics.rnea import joint_loads
 from limbdyn.dynamics.series import checked_band
-from limbdyn.errors import InputError, check_choice, check_range
 from limbdyn.kinematics.base import BaseFit, fit_base, follow_shoulder, steady_shoulder
 from limbdyn.kinematics.calibration.fit import Calibration, calibrate
 from limbdyn.kinematics.calibration.warnings import check_setup
@@ -22,11 +21,19 @@ from limbdyn.kinematics.estimate import estimate_motion, without_tissue
 from limbdyn.kinematics.joints import segment_orientations
 from limbdyn.kinematics.motion import Motion
 from limbdyn.kinematics.recording import Recording
+from limbdyn.messages import (
+    InputError,
+    Notice,
+    check_choice,
+    check_range,
+    check_type,
+    note,
+    warning,
+)
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import AXES, SEGMENTS
-from limbdyn.models.checks import argument_array, check_type
+from limbdyn.models.checks import argument_array
 from limbdyn.models.loads import ExternalLoad, as_loads, load_series
-from limbdyn.notices import Notice, note, warning
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.filters import PAPER_BAND_HZ
 

@@ -10,9 +10,8 @@ from scipy import special
 from limbdyn._arrays import in_threads
 from limbdyn._types import Bools, Described, Floats
 from limbdyn.dynamics.series import TorqueSeries
-from limbdyn.errors import InputError, check_range
+from limbdyn.messages import InputError, check_range, check_type
 from limbdyn.models.axes import JOINT_NAMES, SEGMENTS
-from limbdyn.models.checks import check_type
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.filters import filter_series
 

@@ -13,17 +13,15 @@ from limbdyn._types import Axes, Bools, Floats, PathLike
 from limbdyn.dynamics.intervals import TorqueIntervals, torque_intervals
 from limbdyn.dynamics.rnea import loads_at
 from limbdyn.dynamics.series import TorqueSeries
-from limbdyn.errors import InputError, check_choice
 from limbdyn.io import charts
 from limbdyn.io.timeline import Timeline
 from limbdyn.kinematics.base import steady_shoulder, swing
 from limbdyn.kinematics.estimate import SHORTEST_S
 from limbdyn.kinematics.joints import JOINTS, SHOULDER_AXES, anatomical_angles
+from limbdyn.messages import InputError, Notice, Noticed, check_choice, listed, note, warning
 from limbdyn.models.axes import ARM_AXES, AXES, JOINT_NAMES, SEGMENTS, label
-from limbdyn.notices import Notice, Noticed, note, warning
-from limbdyn.sensors.faults import Fault
+from limbdyn.sensors.sensor import Fault
 from limbdyn.signals import quaternion as quat
-from limbdyn.words import listed
 
 # The series that ``to_frame`` and ``plot`` offer, with what their values are.
 SERIES = {

@@ -16,8 +16,8 @@ from limbdyn._progress import track
 from limbdyn._types import Floats, Record
 from limbdyn.kinematics.joints import Gimbal, gimbal, gimbal_at
 from limbdyn.kinematics.motion import Motion
-from limbdyn.models.arm import GRAVITY, SPLIT_SEGMENTS, ArmModel, Body, Segment
-from limbdyn.models.axes import SEGMENTS
+from limbdyn.models.arm import SPLIT_SEGMENTS, ArmModel, Body, Segment
+from limbdyn.models.axes import GRAVITY, SEGMENTS
 from limbdyn.models.loads import LoadSeries
 from limbdyn.signals import quaternion as quat
 

@@ -25,12 +25,11 @@ from limbdyn.dynamics.noise_floor import LEAST_NM
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.dynamics.rnea import load_moments, loads_at
 from limbdyn.dynamics.series import checked_band
-from limbdyn.errors import check_choice, check_range
 from limbdyn.kinematics.joints import gimbal_at
+from limbdyn.messages import check_choice, check_range, check_type
 from limbdyn.models.anthropometry import LENGTH_SD_PERCENT, MASS_SD_PERCENT, MAX_SD_PERCENT
-from limbdyn.models.arm import GRAVITY, ArmModel
-from limbdyn.models.axes import AXES, SEGMENTS
-from limbdyn.models.checks import check_type
+from limbdyn.models.arm import ArmModel
+from limbdyn.models.axes import AXES, GRAVITY, SEGMENTS
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.filters import band_gain
 

@@ -11,12 +11,12 @@ from limbdyn._arrays import in_threads, rms
 from limbdyn._types import Bools, Described, Floats
 from limbdyn.dynamics.noise_floor import noise_floor
 from limbdyn.dynamics.rnea import gravity_torques, loads_at
-from limbdyn.errors import InputError, check_choice
 from limbdyn.kinematics import joints
 from limbdyn.kinematics.base import BaseFit
 from limbdyn.kinematics.calibration.fit import Calibration
 from limbdyn.kinematics.joints import JOINTS, SHOULDER_AXES
 from limbdyn.kinematics.motion import Motion
+from limbdyn.messages import InputError, check_choice
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import SEGMENTS, axis_index, segment_of
 from limbdyn.models.checks import argument_array

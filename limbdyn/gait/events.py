@@ -9,11 +9,10 @@ import numpy as np
 
 from limbdyn._arrays import true_runs
 from limbdyn._types import Bools, Floats, Ints
-from limbdyn.errors import InputError
 from limbdyn.gait import strides as timing
 from limbdyn.gait.strides import STRIDE_LIMITS_S, Strides, blurred, falls_to, smoothed
 from limbdyn.gait.trial import FOOT, GaitTrial, LabFrame, find_lab_frame, knee_angle, knee_flexion
-from limbdyn.notices import warning
+from limbdyn.messages import InputError, warning
 from limbdyn.sensors.cameras.capture import Plate, fill_short_gaps, is_seen
 from limbdyn.sensors.cameras.labels import SIDES, is_knee_flexion
 

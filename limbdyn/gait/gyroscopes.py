@@ -12,10 +12,10 @@ import scipy
 
 from limbdyn._arrays import as_numbers, true_runs
 from limbdyn._types import Bools, Described, Floats, Ints, Record
-from limbdyn.errors import InputError, check_choice, check_range
 from limbdyn.gait import strides as timing
 from limbdyn.gait.settings import CUTOFF_HZ, Anchor
 from limbdyn.gait.strides import blurred, bridged, falls_to, skewness
+from limbdyn.messages import InputError, check_choice, check_range
 from limbdyn.sensors.cameras.capture import RATES_HZ, is_seen
 
 Segment = Literal["shank", "foot"]

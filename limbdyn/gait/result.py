@@ -9,7 +9,7 @@ import numpy as np
 from limbdyn._types import Floats
 from limbdyn.io.charts import Mark, line
 from limbdyn.io.result import Result
-from limbdyn.notices import Notice
+from limbdyn.messages import Notice
 
 _MOST_DRAWN = 30
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.sensors.settings import READING, WalkReading
 from limbdyn.settings import Settings, setting
 

@@ -10,26 +10,23 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from limbdyn.errors import InputError
 from limbdyn.gait.events import with_plate_events
 from limbdyn.gait.formats.strides import named_column
 from limbdyn.gait.gyroscopes import Segment, WornSensor, shank_events, shank_rates, tug_phases
 from limbdyn.gait.settings import Task, TrialOptions
 from limbdyn.gait.trial import FOOT, LEGS, GaitTrial, find_marker
 from limbdyn.io.tables import Table
-from limbdyn.notices import Notice, note
+from limbdyn.messages import InputError, Notice, key, listed, note, shown
 from limbdyn.sensors.cameras.capture import LONGEST_FILLED_S, is_seen, mended
 from limbdyn.sensors.cameras.columns import column_labels
 from limbdyn.sensors.cameras.labels import SIDES, is_knee_flexion, split_side
-from limbdyn.sensors.faults import Fault
 from limbdyn.sensors.health import check_sensors
 from limbdyn.sensors.names import NO_SENSOR, Source, find_source
 from limbdyn.sensors.read import Opened, open_source
-from limbdyn.sensors.sensor import Sensor
+from limbdyn.sensors.sensor import Fault, Sensor
 from limbdyn.sensors.synchrony import clock_shifts, common_grid
 from limbdyn.settings import takes
 from limbdyn.signals.gaps import onto_grid
-from limbdyn.words import key, listed, shown
 
 # A file or folder, a GaitTrial, a polars or pandas frame, or a dictionary of columns.
 GaitInput: TypeAlias = Any

@@ -7,7 +7,7 @@ import numpy as np
 
 from limbdyn._arrays import true_runs
 from limbdyn._types import Bools, Described, Floats
-from limbdyn.notices import Notice, warning
+from limbdyn.messages import Notice, warning
 from limbdyn.sensors.cameras.capture import is_seen
 
 # The thresholds of finding strides, here and in the modules that use this one, are assumed unless a

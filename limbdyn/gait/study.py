@@ -11,21 +11,19 @@ import numpy as np
 
 from limbdyn._progress import track
 from limbdyn._types import PathLike, Record
-from limbdyn.errors import InputError
 from limbdyn.gait.cyclogram.analysis import analyse_cyclogram
 from limbdyn.gait.formats.rows import Walk, study_walks
 from limbdyn.gait.formats.strides import table_strides
 from limbdyn.gait.rhythm.analysis import analyse_rhythm, measure_rhythm
 from limbdyn.gait.settings import CyclogramSettings, RhythmSettings
 from limbdyn.io.tables import read_table
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import InputError, Notice, counted, listed, note, warning
 from limbdyn.settings import Settings, takes
 from limbdyn.signals.statistics import Family, GroupComparison
 from limbdyn.study import report
 from limbdyn.study.compare import Cohort, Trials, cautions, compare_conditions, usual_side
 from limbdyn.study.report import CohortResult
 from limbdyn.study.workers import Failure, attempt
-from limbdyn.words import counted, listed
 
 # How the names of the compared measures start, and the tests over which Holm's adjustment runs.
 _COMPARED: dict[str, tuple[tuple[str, ...], Family]] = {

@@ -7,9 +7,9 @@ from dataclasses import field
 import numpy as np
 
 from limbdyn._types import Described, Floats
-from limbdyn.errors import InputError
 from limbdyn.gait.settings import TrialOptions
 from limbdyn.gait.strides import blurred, main_axis, rate_of_change, skewness
+from limbdyn.messages import InputError
 from limbdyn.sensors.cameras.capture import Capture, is_seen, rigid_turns
 from limbdyn.sensors.cameras.labels import SIDES, is_knee_flexion, listing, parse_labels, split_side
 from limbdyn.signals.quaternion import dot

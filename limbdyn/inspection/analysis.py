@@ -18,13 +18,12 @@ from limbdyn.inspection.survey import STILL_RAD_S, SensorFacts, Span, list_spans
 from limbdyn.io.charts import GREEN, RED, Axis, Chart, Line, Mark, Panel, Plot, boxes, line
 from limbdyn.io.report import ReportTable, Section
 from limbdyn.io.result import Result
+from limbdyn.messages import Notice, capital, counted, listed
 from limbdyn.models.axes import SEGMENTS
-from limbdyn.notices import Notice
 from limbdyn.sensors.fusion import can_fuse
 from limbdyn.settings import takes
 from limbdyn.torques.settings import ArmSettings, Setup
 from limbdyn.torques.setup import make_setup, recorded_settings
-from limbdyn.words import capital, counted, listed
 
 _FRAME = {
     "name": str, "format": str, "segment": str, "samples": int, "lost_samples": int,

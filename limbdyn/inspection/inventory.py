@@ -6,10 +6,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from limbdyn._progress import track
-from limbdyn.errors import InputError
 from limbdyn.io.tables import Table
 from limbdyn.kinematics.markers.arm import arm_from_markers
-from limbdyn.notices import Notice, warning, warnings_in
+from limbdyn.messages import (
+    InputError,
+    Notice,
+    counted,
+    duration,
+    listed,
+    shown,
+    warning,
+    warnings_in,
+)
 from limbdyn.sensors.formats.plan import MissingSettingError, OpenFile, UnknownFormatError
 from limbdyn.sensors.fusion import can_fuse, fuse
 from limbdyn.sensors.health import check_sensors
@@ -18,7 +26,6 @@ from limbdyn.sensors.read import Opened, input_files, open_source
 from limbdyn.sensors.sensor import Sensor, settle_up, upright
 from limbdyn.signals.clock import MIN_RATE_HZ
 from limbdyn.torques.settings import Setup
-from limbdyn.words import counted, duration, listed, shown
 
 # These let a file be counted and listed. Nothing that depends on their values is shown.
 _STAND_INS = {"rate": 100.0, "quaternion_order": "wxyz", "gyroscope_unit": "rad/s"}

@@ -11,8 +11,8 @@ from limbdyn._types import Floats, Record
 from limbdyn.inspection.inventory import Device, noting
 from limbdyn.inspection.placement import Body, held_pose
 from limbdyn.inspection.survey import SHORTEST_S, SensorFacts, Span
+from limbdyn.messages import Notice, warning
 from limbdyn.models.axes import SEGMENTS
-from limbdyn.notices import Notice, warning
 from limbdyn.sensors.health import implied_rate
 from limbdyn.sensors.names import assign, by_name, place
 from limbdyn.signals import quaternion as quat

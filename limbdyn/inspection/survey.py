@@ -11,15 +11,13 @@ from limbdyn._progress import track
 from limbdyn._types import Described, Floats
 from limbdyn.inspection.inventory import Device, noting
 from limbdyn.kinematics.recording import arm_faults
+from limbdyn.messages import Notice, listed
 from limbdyn.models.axes import SEGMENTS
-from limbdyn.notices import Notice
-from limbdyn.sensors.faults import Fault
-from limbdyn.sensors.sensor import CHANNELS, Sensor
+from limbdyn.sensors.sensor import CHANNELS, Fault, Sensor
 from limbdyn.sensors.synchrony import clock_shifts, common_grid, place_orientations
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.gaps import onto_grid
 from limbdyn.torques.settings import Setup
-from limbdyn.words import listed
 
 STEP_S = 0.25
 STILL_RAD_S = np.radians(3.0)

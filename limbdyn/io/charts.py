@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from limbdyn._arrays import true_runs
 from limbdyn._types import Bools, Floats, Record
 from limbdyn.io.timeline import Timeline
-from limbdyn.words import figure
+from limbdyn.messages import figure
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (

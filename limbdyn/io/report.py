@@ -10,11 +10,9 @@ from typing import Literal
 
 from limbdyn._types import Record
 from limbdyn._version import __version__
-from limbdyn.errors import spell
 from limbdyn.io.charts import Chart
 from limbdyn.io.svg import laid_out
-from limbdyn.notices import Notice
-from limbdyn.words import figure
+from limbdyn.messages import Notice, figure, spell
 
 
 class ReportTable(Record):

@@ -12,15 +12,13 @@ import polars as pl
 from limbdyn._progress import step
 from limbdyn._types import Axes, Described, PathLike
 from limbdyn._version import __version__
-from limbdyn.errors import InputError, check_choice, spell
 from limbdyn.io.charts import Plot
 from limbdyn.io.figures import draw, export
 from limbdyn.io.report import Card, Report, Section
 from limbdyn.io.results import ResultsFolder, as_frame, check_folder, jsonable, results_folder
 from limbdyn.io.results import Table as Table
-from limbdyn.notices import Noticed
+from limbdyn.messages import InputError, Noticed, check_choice, listed, spell
 from limbdyn.settings import Settings
-from limbdyn.words import listed
 
 
 class Result(Described, Noticed, ABC, eq=False):

@@ -23,8 +23,7 @@ import polars as pl
 
 from limbdyn._types import PathLike
 from limbdyn._version import __version__
-from limbdyn.errors import OutputError, spell
-from limbdyn.notices import Notice, as_notices, notes_in, warnings_in
+from limbdyn.messages import Notice, OutputError, as_notices, notes_in, spell, warnings_in
 
 SUMMARY = "summary.json"
 SUMMARY_VERSION = 1

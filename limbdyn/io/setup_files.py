@@ -7,9 +7,8 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from limbdyn.errors import InputError
 from limbdyn.io.text import read_bytes, read_text
-from limbdyn.words import shown
+from limbdyn.messages import InputError, shown
 
 MAX_BYTES = 2**20
 # Stored files must still open. In them a backslash stands for itself, as in "data\trial.csv", and a

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from limbdyn.errors import InputError
 from limbdyn.io.table_layout import COMMENTS, SINGLE, SPACES, Layout, split
 from limbdyn.io.text import SHEET_ERROR, is_number, read_bytes
-from limbdyn.words import shown
+from limbdyn.messages import InputError, shown
 
 # The last column of a frame of rows holds each one's line in the file.
 LINE = "line"

@@ -6,9 +6,9 @@ from collections import Counter
 
 import polars as pl
 
-from limbdyn.errors import InputError
 from limbdyn.io.table_layout import COMMENTS, SINGLE, SPACES, Layout, Row, split
 from limbdyn.io.text import SHEET_ERROR, Mark, decimal_mark, is_missing, is_number, is_unit
+from limbdyn.messages import InputError
 
 MAX_COLUMNS = 5000
 _SAMPLE_LINES = 400

@@ -18,14 +18,12 @@ import numpy as np
 import polars as pl
 
 from limbdyn._types import Floats, Ints, PathLike
-from limbdyn.errors import InputError
 from limbdyn.io import table_rows as rows
 from limbdyn.io import text as cell
 from limbdyn.io.table_layout import Layout, hertz
 from limbdyn.io.table_search import find_layout
 from limbdyn.io.text import HEAD_BYTES, line_blocks, read_bytes, read_head, read_text
-from limbdyn.notices import Notice, Noticed, note
-from limbdyn.words import key, listed, shown
+from limbdyn.messages import InputError, Notice, Noticed, key, listed, note, shown
 
 Column = str | int
 # What messages call a table that is in no file.

@@ -9,15 +9,22 @@ import numpy as np
 
 from limbdyn._progress import track
 from limbdyn._types import Bools, Floats, Record
-from limbdyn.errors import InputError
 from limbdyn.io.charts import Bar, bar_chart
 from limbdyn.io.report import ReportTable, Section
 from limbdyn.io.result import Result, Table
 from limbdyn.io.results import ResultsFolder, jsonable
 from limbdyn.io.tables import read_table
-from limbdyn.notices import Notice, warning
-from limbdyn.settings.time import TimeSettings
-from limbdyn.words import counted, figure, first_sentence, listed, shown
+from limbdyn.messages import (
+    InputError,
+    Notice,
+    counted,
+    figure,
+    first_sentence,
+    listed,
+    shown,
+    warning,
+)
+from limbdyn.settings import TimeSettings
 
 R = TypeVar("R", bound=Result)
 

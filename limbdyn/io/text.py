@@ -15,7 +15,7 @@ import polars as pl
 from charset_normalizer import from_bytes
 
 from limbdyn._types import PathLike
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 
 MAX_FILE_BYTES = 32 * 2**30
 HEAD_BYTES = 2**18

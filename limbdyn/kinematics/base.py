@@ -26,13 +26,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from limbdyn._arrays import finite_rows, in_threads, new_series, split
 from limbdyn._types import Described, Floats
-from limbdyn.errors import InputError
 from limbdyn.kinematics.calibration.fit import Calibration
 from limbdyn.kinematics.derivatives import Noise, second_derivative, smooth_vectors
 from limbdyn.kinematics.motion import Motion, point_acceleration
 from limbdyn.kinematics.recording import Recording
-from limbdyn.models.arm import GRAVITY, ArmModel
-from limbdyn.models.axes import SEGMENTS
+from limbdyn.messages import InputError
+from limbdyn.models.arm import ArmModel
+from limbdyn.models.axes import GRAVITY, SEGMENTS
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.filters import filter_series
 from limbdyn.signals.regression import regress

@@ -9,12 +9,12 @@ from scipy import special
 
 from limbdyn._arrays import BLOCK, in_threads, new_rows, release_pages, split
 from limbdyn._types import Bools, Floats
-from limbdyn.errors import InputError, check_choice
 from limbdyn.kinematics.calibration.fit import Calibration
 from limbdyn.kinematics.derivatives import Noise, State, differentiate
 from limbdyn.kinematics.joints import joint_angles, joint_rotations, segment_orientations
 from limbdyn.kinematics.motion import Motion, motion_from_angles
 from limbdyn.kinematics.recording import Recording
+from limbdyn.messages import InputError, check_choice
 from limbdyn.models.axes import SEGMENTS
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.filters import filter_series

@@ -12,21 +12,27 @@ from numpy.typing import ArrayLike
 
 from limbdyn._arrays import finite_rows, in_threads, release_pages, true_runs
 from limbdyn._types import Bools, Described, Floats
-from limbdyn.errors import InputError, check_range
+from limbdyn.messages import (
+    InputError,
+    Notice,
+    Noticed,
+    check_range,
+    counted,
+    listed,
+    note,
+    warning,
+)
 from limbdyn.models.axes import SEGMENTS, Side
 from limbdyn.models.checks import by_segment
-from limbdyn.notices import Notice, Noticed, note, warning
 from limbdyn.sensors import synchrony
 from limbdyn.sensors.arrays import as_quaternions, as_vectors
-from limbdyn.sensors.faults import Fault
 from limbdyn.sensors.health import check_sensors
 from limbdyn.sensors.health.delays import retime
 from limbdyn.sensors.health.joints import Track
 from limbdyn.sensors.health.slips import find_slips
-from limbdyn.sensors.sensor import Sensor, cures, reads_gravity, settle_up
+from limbdyn.sensors.sensor import Fault, Sensor, cures, reads_gravity, settle_up
 from limbdyn.signals.clock import MAX_RATE_HZ, MIN_RATE_HZ
 from limbdyn.signals.gaps import MAX_GAP_S, Grid
-from limbdyn.words import counted, listed
 
 _DRIFT = note(
     "drift",

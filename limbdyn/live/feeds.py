@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 
 from limbdyn._types import Floats, Record
-from limbdyn.errors import InputError, check_choice
 from limbdyn.kinematics.recording import Recording
 from limbdyn.live.torques import LiveTorques, replay
 from limbdyn.live.tremor import LiveTremor
+from limbdyn.messages import InputError, Notice, check_choice, key, listed, shown
 from limbdyn.models.axes import AXES, SEGMENTS
-from limbdyn.notices import Notice
 from limbdyn.sensors.cameras.capture import number
 from limbdyn.sensors.settings import READING
 from limbdyn.sensors.units import UNITS, canonical
@@ -28,7 +27,6 @@ from limbdyn.torques.settings import Setup
 from limbdyn.torques.setup import make_setup
 from limbdyn.tremor.analysis import analyse_tremor
 from limbdyn.tremor.settings import TremorSettings
-from limbdyn.words import key, listed, shown
 
 # So many rows show the rate, if it is not given.
 _FIRST_ROWS = 25

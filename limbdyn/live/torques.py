@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from limbdyn._types import Described, Floats
 from limbdyn.dynamics.rnea import FADE_WITHIN_RAD, Tree, joint_loads, untwist
-from limbdyn.errors import InputError, check_choice, check_range
 from limbdyn.kinematics.base import sensor_weights, trust
 from limbdyn.kinematics.calibration.fit import Calibration
 from limbdyn.kinematics.joints import gimbal, joint_rotations, segment_orientations
 from limbdyn.kinematics.motion import Motion, point_acceleration
 from limbdyn.live.orientations import OrientationStream
-from limbdyn.models.arm import GRAVITY, SPLIT_SEGMENTS, ArmModel
-from limbdyn.models.axes import AXIS_ORDER, SEGMENTS, axis_index
+from limbdyn.messages import InputError, check_choice, check_range
+from limbdyn.models.arm import SPLIT_SEGMENTS, ArmModel
+from limbdyn.models.axes import AXIS_ORDER, GRAVITY, SEGMENTS, axis_index
 from limbdyn.signals import quaternion as quat
 
 _UP, _FIXED = np.array([0.0, 0.0, GRAVITY]), np.zeros(3)

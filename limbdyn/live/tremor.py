@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from limbdyn._types import Described, Floats
-from limbdyn.errors import InputError, check_range
+from limbdyn.messages import InputError, check_range
 from limbdyn.signals.causal import Estimator
 from limbdyn.signals.gaps import MAX_GAP_S
 from limbdyn.tremor.envelope import PEAK_TO_PEAK

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Literal
 
 from limbdyn._types import Record
-from limbdyn.errors import InputError, check_choice
+from limbdyn.messages import InputError, check_choice
 from limbdyn.models.axes import SEGMENTS
 
 Anthropometry = Literal["dempster", "de-leva"]

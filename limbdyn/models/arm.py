@@ -9,17 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from limbdyn._types import Described, Floats, Record
-from limbdyn.errors import InputError, check_choice, check_range
+from limbdyn.messages import InputError, Notice, Noticed, check_choice, check_range, warning
 from limbdyn.models import anthropometry as tables
 from limbdyn.models.anthropometry import GIRDLE_MASS_FRACTION, Anthropometry, Proportions, Sex
 from limbdyn.models.axes import SEGMENTS, Side, check_side
 from limbdyn.models.checks import by_segment
-from limbdyn.notices import Notice, Noticed, warning
 
 if TYPE_CHECKING:
     import polars as pl
 
-GRAVITY = 9.81
 SPLIT_SEGMENTS = ("torso", "upper_arm", "forearm")
 _LONG_AXIS = {"torso": 2, "shoulder": 0, "upper_arm": 0, "forearm": 1, "hand": 1}
 # Assumed: the builds that the tables describe.

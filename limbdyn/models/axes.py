@@ -2,7 +2,10 @@
 
 from typing import Literal, NamedTuple
 
-from limbdyn.errors import InputError, check_choice
+from limbdyn.messages import InputError, check_choice
+
+# In m/s², along the world's -Z.
+GRAVITY = 9.81
 
 Side = Literal["right", "left"]
 SIDES: tuple[Side, ...] = ("right", "left")

@@ -7,7 +7,7 @@ import numpy as np
 
 from limbdyn._arrays import as_numbers
 from limbdyn._types import Floats
-from limbdyn.errors import InputError, check_range
+from limbdyn.messages import InputError, check_range
 from limbdyn.models.axes import AXES, SEGMENTS, axis_index
 
 
@@ -25,13 +25,6 @@ def one_state(name: str, given: Any) -> Floats:
     if name.endswith("angles") and np.abs(values).max() > 2 * np.pi:
         raise InputError(f"`{name}` reach {np.abs(values).max():g}. Give radians, not degrees.")
     return values
-
-
-def check_type(name: str, given: object, kind: type) -> None:
-    if not isinstance(given, kind):
-        raise InputError(
-            f"`{name}` must be of the type {kind.__name__}, not {type(given).__name__}."
-        )
 
 
 def by_segment(name: str, given: Any, hint: str = "") -> dict[str, Any]:

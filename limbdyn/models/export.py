@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from limbdyn._types import Floats, Record
-from limbdyn.errors import InputError
-from limbdyn.models.arm import GRAVITY, ArmModel, Segment
-from limbdyn.models.axes import AXES, SEGMENTS
-from limbdyn.models.checks import check_type, one_state
+from limbdyn.messages import InputError, check_type
+from limbdyn.models.arm import ArmModel, Segment
+from limbdyn.models.axes import AXES, GRAVITY, SEGMENTS
+from limbdyn.models.checks import one_state
 from limbdyn.models.impedance import Impedance, passive_impedance
 
 EXPORT_VERSION = 1

@@ -7,10 +7,10 @@ from typing import Literal, Protocol
 import numpy as np
 
 from limbdyn._types import Complexes, Floats, Record
-from limbdyn.errors import InputError, check_choice, check_range
-from limbdyn.models.arm import GRAVITY, ArmModel
-from limbdyn.models.axes import AXES, SEGMENTS
-from limbdyn.models.checks import argument_array, by_axis, check_type, numbers_by_axis
+from limbdyn.messages import InputError, check_choice, check_range, check_type
+from limbdyn.models.arm import ArmModel
+from limbdyn.models.axes import AXES, GRAVITY, SEGMENTS
+from limbdyn.models.checks import argument_array, by_axis, numbers_by_axis
 
 Vector = tuple[float, float, float]
 NOWHERE: Vector = (0.0, 0.0, 0.0)

@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 
 from limbdyn._types import Described, Floats
-from limbdyn.errors import InputError, check_range
+from limbdyn.messages import InputError, check_range
 from limbdyn.models.axes import AXES, Side, axis_index, check_side, mirror_sign
 from limbdyn.models.checks import argument_array
 

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from limbdyn._types import Described, Floats
-from limbdyn.errors import InputError, check_choice, check_range
+from limbdyn.messages import InputError, check_choice, check_range, shown, suggestion
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import SEGMENTS
 from limbdyn.models.checks import argument_array
-from limbdyn.words import shown, suggestion
 
 # Each quantity's shape in one sample, its largest believable size, its unit and the usual slip.
 _QUANTITIES = {

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from limbdyn._types import Floats
-from limbdyn.errors import check_choice
+from limbdyn.messages import check_choice
 from limbdyn.models.axes import AXES, Side, check_side, mirror_sign
 from limbdyn.models.checks import axis_vector, numbers_by_axis
 

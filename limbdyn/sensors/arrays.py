@@ -7,7 +7,7 @@ import numpy as np
 
 from limbdyn._arrays import as_numbers
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.signals import quaternion as quat
 
 _AXIS = re.compile(r"(?:^|[\W_]|q|quat)([wxyz])(?: *[(\[].*)?$", re.I)

@@ -9,15 +9,13 @@ import numpy as np
 from limbdyn._arrays import true_runs
 from limbdyn._progress import track
 from limbdyn._types import Bools, Floats
-from limbdyn.errors import InputError
-from limbdyn.models.arm import GRAVITY
-from limbdyn.notices import note, warning
-from limbdyn.sensors.faults import Fault
+from limbdyn.messages import InputError, note, warning
+from limbdyn.models.axes import GRAVITY
 from limbdyn.sensors.gyroscope import gyroscope_offset
 from limbdyn.sensors.health.check import raw_counts
 from limbdyn.sensors.health.magnetometer import Readings, check_magnetometers
 from limbdyn.sensors.health.samples import Trace
-from limbdyn.sensors.sensor import Sensor
+from limbdyn.sensors.sensor import Fault, Sensor
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.gaps import MAX_GAP_S, Grid, Gridded, onto_grid
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from limbdyn._types import Complexes, Floats
-from limbdyn.models.arm import GRAVITY
+from limbdyn.models.axes import GRAVITY
 from limbdyn.signals import quaternion as quat
 
 # Real accelerometers agree no better than this, whatever a simulation does.

@@ -9,13 +9,11 @@ from typing import TypeVar
 import numpy as np
 
 from limbdyn._types import Record
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError, Notice, key, listed, note, shown, warning
 from limbdyn.models.axes import SEGMENTS
-from limbdyn.notices import Notice, note, warning
 from limbdyn.sensors.formats.plan import OpenFile
 from limbdyn.sensors.formats.rows import abreast
 from limbdyn.sensors.sensor import Sensor
-from limbdyn.words import key, listed, shown
 
 K = TypeVar("K")
 

@@ -13,10 +13,9 @@ import numpy as np
 
 from limbdyn._arrays import as_numbers
 from limbdyn._types import PathLike, Record
-from limbdyn.errors import InputError
 from limbdyn.io.tables import IN_MEMORY, Table, read_table
 from limbdyn.io.text import read_bytes
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import InputError, Notice, key, listed, note, shown, warning
 from limbdyn.sensors.arrays import as_quaternions
 from limbdyn.sensors.cameras.capture import Capture
 from limbdyn.sensors.cameras.read import camera_format, read_capture
@@ -29,7 +28,6 @@ from limbdyn.sensors.sensor import Sensor, Signal
 from limbdyn.sensors.settings import ReadSettings, SensorReading
 from limbdyn.sensors.signals import MAX_SIGNALS, MEASURES, marker_signals, table_signals, with_units
 from limbdyn.settings import Settings, takes
-from limbdyn.words import key, listed, shown
 
 K = TypeVar("K")
 

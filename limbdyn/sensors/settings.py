@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.sensors.units import canonical, factor
 from limbdyn.settings import Settings, setting
 from limbdyn.signals.gaps import MAX_GAP_S as MAX_GAP_S

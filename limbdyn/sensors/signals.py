@@ -7,10 +7,9 @@ from functools import partial
 import numpy as np
 
 from limbdyn._types import Bools, Floats
-from limbdyn.errors import InputError
 from limbdyn.io.tables import Table
 from limbdyn.io.text import split_unit
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import InputError, Notice, listed, note, shown, warning
 from limbdyn.sensors.cameras.capture import Capture, mended
 from limbdyn.sensors.formats import bids, labelled, rows
 from limbdyn.sensors.formats.loading import overruled
@@ -21,7 +20,6 @@ from limbdyn.sensors.gyroscope import fitting_unit, tilt_scale
 from limbdyn.sensors.sensor import Signal
 from limbdyn.sensors.settings import ReadSettings
 from limbdyn.sensors.units import UNITS, canonical, evident_unit, factor, kind_of_unit
-from limbdyn.words import listed, shown
 
 MEASURES = {"gyroscope": "gyroscope", "accelerometer": "acceleration"}
 MAX_SIGNALS = 64

@@ -6,14 +6,12 @@ import numpy as np
 
 from limbdyn._arrays import true_runs
 from limbdyn._types import Bools, Floats
-from limbdyn.errors import InputError
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import InputError, Notice, counted, note, warning
 from limbdyn.sensors.health.orientations import repair
 from limbdyn.sensors.sensor import Sensor
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.clock import MAX_RATE_HZ, MAX_SAMPLES, MIN_RATE_HZ
 from limbdyn.signals.gaps import MAX_GAP_S, Grid, onto_grid
-from limbdyn.words import counted
 
 # Assumed. Files that both start and end far apart are likely to be on different clocks.
 _TOGETHER_S, _UNSYNCHRONISED_S = 0.25, 1.0

@@ -6,8 +6,7 @@ import re
 import numpy as np
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
-from limbdyn.words import shown
+from limbdyn.messages import InputError, shown
 
 STANDARD_GRAVITY = 9.80665
 # Factors to SI.

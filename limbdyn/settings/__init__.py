@@ -2,5 +2,6 @@
 
 from limbdyn.settings.model import Settings, setting, takes
 from limbdyn.settings.option import Option, Span, with_flags
+from limbdyn.settings.time import TimeSettings
 
-__all__ = ["Option", "Settings", "Span", "setting", "takes", "with_flags"]
+__all__ = ["Option", "Settings", "Span", "TimeSettings", "setting", "takes", "with_flags"]

@@ -7,9 +7,8 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cache, wraps
 from typing import Any, ClassVar, ParamSpec, Protocol, Self, TypeVar, dataclass_transform, overload
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError, shown, suggestion
 from limbdyn.settings.option import Option
-from limbdyn.words import shown, suggestion
 
 P = ParamSpec("P")
 R = TypeVar("R", covariant=True)

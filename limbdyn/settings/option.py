@@ -11,8 +11,7 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from limbdyn.errors import InputError, check_range
-from limbdyn.words import key, shown, suggestion
+from limbdyn.messages import InputError, check_range, key, shown, suggestion
 
 # Two numbers, the smaller first. As text it is "2:8".
 Span = Annotated[tuple[float, float], "span"]

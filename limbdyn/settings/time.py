@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.settings.model import Settings, setting
 from limbdyn.settings.option import Span
 

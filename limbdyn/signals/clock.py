@@ -7,9 +7,7 @@ import numpy as np
 
 from limbdyn._arrays import true_runs
 from limbdyn._types import Bools, Floats, Ints, Record
-from limbdyn.errors import InputError
-from limbdyn.notices import Notice, note, warning
-from limbdyn.words import counted
+from limbdyn.messages import InputError, Notice, counted, note, warning
 
 MIN_RATE_HZ = 10.0
 MAX_RATE_HZ = 5000.0

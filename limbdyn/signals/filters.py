@@ -13,7 +13,7 @@ from scipy import fft
 
 from limbdyn._arrays import BLOCK, finite_rows, in_threads, new_series, split, true_runs
 from limbdyn._types import Floats, Record
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 
 _CONTEXT_S = 5.0
 _MEMORY_S = 0.6

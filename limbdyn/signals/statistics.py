@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from limbdyn._arrays import as_numbers
 from limbdyn._types import Floats, Record
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 
 Family = Literal["pairs", "measures", "all"]
 # For each group, each person's value, or NaN.

@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from limbdyn._types import Bools, Floats, Record
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import Notice, figure, listed, note, shown, warning
 from limbdyn.signals import statistics
 from limbdyn.signals.statistics import Family, GroupComparison, PairTest, RankTest
 from limbdyn.study import effects
 from limbdyn.study.effects import ALPHA
 from limbdyn.study.outcomes import Outcome, outcome_of
-from limbdyn.words import figure, listed, shown
 
 # An outcome's mean in each condition, for each subject who has one.
 Means = dict[str, dict[str, float]]

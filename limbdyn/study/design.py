@@ -11,14 +11,12 @@ import numpy as np
 import polars as pl
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
-from limbdyn.notices import Notice, warning
+from limbdyn.messages import InputError, Notice, key, listed, shown, suggestion, warning
 from limbdyn.study import compare
 from limbdyn.study.compare import Cohort, Trials
 from limbdyn.study.manifest import Manifest, Rows, loose_numbers, on_lines
 from limbdyn.study.outcomes import IN_TASK
 from limbdyn.study.settings import CohortDesign
-from limbdyn.words import key, listed, shown, suggestion
 
 MOST_CONDITIONS = 12
 TASK, POOLED = "task", "all"

@@ -9,13 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from limbdyn._types import Record
-from limbdyn.errors import InputError
 from limbdyn.io import text as cells
 from limbdyn.io.setup_files import locate
 from limbdyn.io.tables import Table, read_table
-from limbdyn.notices import Notice, warning
+from limbdyn.messages import InputError, Notice, key, listed, plural, shown, warning
 from limbdyn.settings import Option
-from limbdyn.words import key, listed, plural, shown
 
 _PEOPLE = ("subject", "participant", "patient")
 SUBJECT = (*(f"{word}{ending}" for word in _PEOPLE for ending in ("", " id")), "person", "id")

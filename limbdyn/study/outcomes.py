@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from limbdyn._types import Floats, Record
-from limbdyn.words import capital
+from limbdyn.messages import capital
 
 # Sizes span decades, and a treatment changes them by a factor.
 AMPLITUDE = re.compile(r"amplitude|(^|_)(pp|rms)(_|$)|_power$|^peak_nm$|^m_percent$")

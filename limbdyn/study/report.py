@@ -8,15 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from limbdyn._types import Axes, Floats
-from limbdyn.errors import check_choice
 from limbdyn.io.charts import GREY, INK, Axis, Chart, Mark, Plot, dots, level, segments
 from limbdyn.io.figures import draw
 from limbdyn.io.report import Block, ReportTable, Section
 from limbdyn.io.result import Result
-from limbdyn.notices import Notice
+from limbdyn.messages import Notice, between, capital, check_choice, counted, figure, listed, shown
 from limbdyn.study.compare import LINEAR_MODEL, SAME_AMPLITUDE, Cohort, Means
 from limbdyn.study.outcomes import Outcome
-from limbdyn.words import between, capital, counted, figure, listed, shown
 
 MOST_ROWS = 100
 _MOST_PLOTS, _MOST_LEVELS, _LONGEST_NAME = 12, 12, 24

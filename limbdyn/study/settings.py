@@ -1,6 +1,6 @@
 """What is asked of a cohort, and where its work is done."""
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.settings import Settings, setting
 
 _STATISTICS, _WORK = "Statistics", "Where the work is done"

@@ -20,9 +20,9 @@ import filelock
 from limbdyn._progress import track
 from limbdyn._types import PathLike, Record
 from limbdyn._version import __version__
-from limbdyn.errors import OutputError, spell
 from limbdyn.io import results
 from limbdyn.io.results import SUMMARY, check_folder, jsonable, sha256
+from limbdyn.messages import OutputError, spell
 from limbdyn.study.workers import Failure, run_calls
 
 RECEIPT, OUTDATED = "receipt.json", "outdated"

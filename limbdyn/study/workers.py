@@ -18,7 +18,7 @@ from pebble import ProcessExpired, ProcessPool
 
 from limbdyn._types import Record
 from limbdyn._version import __version__
-from limbdyn.errors import LimbdynError
+from limbdyn.messages import LimbdynError
 
 T = TypeVar("T")
 

@@ -11,12 +11,10 @@ from limbdyn._progress import step
 from limbdyn._types import PathLike
 from limbdyn.dynamics.inverse import estimate_torques
 from limbdyn.dynamics.result import TorqueResult
-from limbdyn.errors import InputError
 from limbdyn.io.tasks import Part, for_parts
 from limbdyn.kinematics.recording import Recording
+from limbdyn.messages import InputError, check_type, note
 from limbdyn.models.arm import ArmModel
-from limbdyn.models.checks import check_type
-from limbdyn.notices import note
 from limbdyn.settings import takes
 from limbdyn.torques.calibrate import calibration_for
 from limbdyn.torques.inputs import Source, gather_setup, read_arms, sized_model

@@ -5,12 +5,11 @@ from dataclasses import fields, replace
 from typing import Any
 
 from limbdyn._progress import step
-from limbdyn.errors import InputError
 from limbdyn.kinematics.calibration.elbow import refine_elbow
 from limbdyn.kinematics.calibration.fit import Calibration, calibrate
 from limbdyn.kinematics.calibration.poses import POSES, Reading
 from limbdyn.kinematics.recording import Recording
-from limbdyn.notices import Notice, warning
+from limbdyn.messages import InputError, Notice, warning
 from limbdyn.torques.read import read_recording
 from limbdyn.torques.setup import Setup
 

@@ -7,16 +7,13 @@ from typing import Any
 
 from limbdyn._progress import step
 from limbdyn._types import PathLike
-from limbdyn.errors import InputError
 from limbdyn.kinematics.recording import Recording
+from limbdyn.messages import InputError, check_type, listed, note, warning
 from limbdyn.models.arm import ArmModel
-from limbdyn.models.checks import check_type
-from limbdyn.notices import note, warning
 from limbdyn.sensors.settings import ArmReading
 from limbdyn.torques.read import read_files
 from limbdyn.torques.settings import MODEL_ARGUMENTS, Setup
 from limbdyn.torques.setup import make_setup, with_subject
-from limbdyn.words import listed
 
 # These say how to read a file, and cannot change what is already in memory.
 _READING = {*ArmReading.options(), "landmarks"} - {"rate"}

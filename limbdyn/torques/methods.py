@@ -1,8 +1,8 @@
 """What was done to a recording, in sentences for a paper."""
 
 from limbdyn.dynamics.result import TorqueResult
+from limbdyn.messages import listed
 from limbdyn.models.axes import SEGMENTS
-from limbdyn.words import listed
 
 _DERIVATIVES = {
     "adaptive": "Rotations were smoothed by a Wiener filter set from the recording's own noise, "

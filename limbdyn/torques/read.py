@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from limbdyn._types import Floats, PathLike
-from limbdyn.errors import InputError
 from limbdyn.kinematics.recording import Recording, align, sensor_notices
+from limbdyn.messages import InputError, Notice, figure, note, warning
 from limbdyn.models.axes import SEGMENTS, SIDES, Side
-from limbdyn.notices import Notice, note, warning
 from limbdyn.sensors.fusion import can_fuse, fuse_all
 from limbdyn.sensors.health import check_sensors
 from limbdyn.sensors.names import NO_SENSOR, Source, assign, body_part, find_source, place
@@ -22,7 +21,6 @@ from limbdyn.settings import takes
 from limbdyn.signals import quaternion as quat
 from limbdyn.torques.settings import ArmSettings, Setup
 from limbdyn.torques.setup import make_setup
-from limbdyn.words import figure
 
 # The left arm is taken if it turns this many times as fast. A walker's arms are within that.
 _CLEARLY_MORE = 1.3

@@ -12,15 +12,14 @@ from limbdyn.io.charts import BLUE, GREEN, GREY, ORANGE, SKY, Bar, Chart, Line, 
 from limbdyn.io.report import Card, Player, ReportTable, Section
 from limbdyn.io.timeline import EXCERPTS_S, Timeline
 from limbdyn.kinematics.joints import JOINTS, SHOULDER_AXES
+from limbdyn.messages import Notice, between, capital, counted, figure, listed
 from limbdyn.models.axes import AXES, label, meaning, mirror_sign, segment_of
-from limbdyn.notices import Notice
 from limbdyn.signals import quaternion as quat
 from limbdyn.torques.methods import dynamics_methods
 from limbdyn.torques.player import HOTTEST_DEG, arm_frames, player, postures_chart
 from limbdyn.torques.summary import ARM_JOINTS, TorqueSummary, in_words
 from limbdyn.tremor.arm import ArmTremor, joint_of
 from limbdyn.tremor.arm_report import arm_card, driving_angles, largest_torques, tremor_sections
-from limbdyn.words import between, capital, counted, figure, listed
 
 _LIMITS = (
     "Torques are net: they do not show co-contraction, and they assume that nothing touches the "

@@ -13,14 +13,13 @@ from limbdyn._arrays import in_threads, true_runs
 from limbdyn._progress import step
 from limbdyn._types import Axes
 from limbdyn.dynamics.result import SERIES, TorqueResult
-from limbdyn.errors import check_choice
 from limbdyn.io.charts import BLUE, ORANGE, Bar, bar_chart
 from limbdyn.io.report import Card, ReportTable, Section
 from limbdyn.io.result import Result, Table
 from limbdyn.io.results import ResultsFolder
 from limbdyn.kinematics.joints import SHOULDER_AXES
+from limbdyn.messages import Notice, check_choice, figure, listed
 from limbdyn.models.axes import ARM_AXES, SEGMENTS, SIDES, meaning
-from limbdyn.notices import Notice
 from limbdyn.torques import report, tables
 from limbdyn.torques.methods import references, torque_methods
 from limbdyn.torques.settings import Setup
@@ -28,7 +27,6 @@ from limbdyn.torques.setup import recorded_settings, with_subject
 from limbdyn.torques.summary import ARM_JOINTS, TorqueSummary, torque_findings, undetermined
 from limbdyn.tremor.arm import ArmTremor
 from limbdyn.tremor.arm_report import arm_card, tremor_findings, tremor_notices
-from limbdyn.words import figure, listed
 
 # The tables of the summary, each with the name of its first column.
 _SUMMARIES = {"axes": "axis", "shoulder_axes": "axis", "joints": "joint"}

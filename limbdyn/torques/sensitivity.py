@@ -9,13 +9,12 @@ from limbdyn._progress import step
 from limbdyn._types import Floats, PathLike
 from limbdyn.dynamics import sensitivity
 from limbdyn.dynamics.sensitivity import PARAMETERS, Errors, Sensitivity, Spread, in_words
-from limbdyn.errors import InputError
 from limbdyn.io.charts import BLUE, ORANGE, SKY, Axis, Chart, Line, Plot, boxes, grid_plot
 from limbdyn.io.report import ReportTable, Section
 from limbdyn.io.result import Table
+from limbdyn.messages import InputError, Notice, listed, note
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import AXES, JOINT_NAMES, SEGMENTS, label, segment_of
-from limbdyn.notices import Notice, note
 from limbdyn.settings import takes
 from limbdyn.torques.analysis import solve
 from limbdyn.torques.inputs import Source, gather_setup
@@ -23,7 +22,6 @@ from limbdyn.torques.methods import dynamics_methods
 from limbdyn.torques.report import axis_chart, timeline
 from limbdyn.torques.result import ArmAnalysis
 from limbdyn.torques.settings import SensitivitySettings, Setup
-from limbdyn.words import listed
 
 _TABLES = "sensitivity", "combinations", "parameters", "torque_band"
 _LIMITS = (

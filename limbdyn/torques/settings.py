@@ -5,14 +5,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.models.anthropometry import GIRDLE_MASS_FRACTION, MAX_SD_PERCENT, Anthropometry, Sex
 from limbdyn.models.arm import ArmModel, arm_model
 from limbdyn.models.axes import SEGMENTS, Side
 from limbdyn.models.loads import ExternalLoad
 from limbdyn.sensors.settings import READING, ArmReading, Segment
-from limbdyn.settings import Option, Settings, Span, setting
-from limbdyn.settings.time import TimeSettings
+from limbdyn.settings import Option, Settings, Span, TimeSettings, setting
 
 MAIN, SUBJECT, CALIBRATION, DYNAMICS = "Main options", "The subject", "Calibration", "Dynamics"
 FILE_LISTS = ("files", "calibration_files", "movement_files")

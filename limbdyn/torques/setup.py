@@ -9,9 +9,9 @@ import numpy as np
 import tomli_w
 
 from limbdyn._types import PathLike
-from limbdyn.errors import InputError
 from limbdyn.io.results import jsonable
 from limbdyn.io.setup_files import locate, read_toml
+from limbdyn.messages import InputError
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.loads import ExternalLoad
 from limbdyn.settings import takes

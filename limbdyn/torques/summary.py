@@ -9,11 +9,10 @@ from limbdyn._arrays import in_threads, rms
 from limbdyn._types import Described, Floats, Record
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.kinematics.joints import JOINTS, SHOULDER_AXES
+from limbdyn.messages import Notice, figure, listed, note
 from limbdyn.models.axes import ARM_AXES, AXES, SEGMENTS, label, meaning, segment_of
-from limbdyn.notices import Notice, note
 from limbdyn.signals import quaternion as quat
 from limbdyn.tremor.arm_report import with_interval
-from limbdyn.words import figure, listed
 
 ARM_JOINTS = JOINTS[2:]
 _MEASURING = {

@@ -13,6 +13,7 @@ from limbdyn._types import Floats
 from limbdyn.dynamics.power import PARTS, JointWork
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.io.results import ResultsFolder
+from limbdyn.messages import listed
 from limbdyn.models.axes import AXES, SEGMENTS
 from limbdyn.models.export import osim
 from limbdyn.tremor.arm import ArmTremor
@@ -20,7 +21,6 @@ from limbdyn.tremor.coupling import Correlation
 from limbdyn.tremor.envelope import PEAK_TO_PEAK
 from limbdyn.tremor.result import window_table
 from limbdyn.tremor.size import DISPLACEMENT, size_entries
-from limbdyn.words import listed
 
 _ROWS_AT_ONCE = 2**19
 _TORQUES = "torques", "tremor_torques", "gravity_torques", "motion_torques"

@@ -14,12 +14,11 @@ from numpy.typing import ArrayLike
 from limbdyn._arrays import as_numbers
 from limbdyn._progress import step
 from limbdyn._types import Floats, PathLike
-from limbdyn.errors import InputError
 from limbdyn.io.charts import Plot
 from limbdyn.io.report import Card, Section
 from limbdyn.io.result import Result, Table, as_frame
 from limbdyn.io.tasks import Part, for_parts
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import InputError, Notice, duration, listed, note, shown, warning
 from limbdyn.sensors.health import check_sensors, check_signals
 from limbdyn.sensors.read import Opened, open_source
 from limbdyn.sensors.sensor import Sensor, Signal
@@ -36,7 +35,6 @@ from limbdyn.tremor.result import MeasuredTremor, window_table
 from limbdyn.tremor.settings import TremorSettings, matching
 from limbdyn.tremor.signal import PERIODS_S, MeasuredSignals, measure_signals
 from limbdyn.tremor.size import DISPLACEMENT, ROTATION, TremorSize, conversion_for, size_entries
-from limbdyn.words import duration, listed, shown
 
 _OUTCOME_NAMES = {"size_pp_mm": "Size, peak to peak (mm)", "size_pp_deg": "Size, peak to peak (°)"}
 # Longer stretches are no quicker, and scatter more memory.

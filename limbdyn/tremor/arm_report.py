@@ -11,8 +11,8 @@ from limbdyn.dynamics.result import TorqueResult
 from limbdyn.io import charts
 from limbdyn.io.charts import BLUE, GREY, ORANGE, Axis, Chart, Line, Panel, Plot
 from limbdyn.io.report import Block, Card, ReportTable, Section
+from limbdyn.messages import Notice, between, figure, listed, note, plural, warning
 from limbdyn.models.axes import AXES, JOINT_NAMES, SEGMENTS, Side, label
-from limbdyn.notices import Notice, note, warning
 from limbdyn.signals.filters import PAPER_BAND_HZ, band_gain
 from limbdyn.tremor import findings, report
 from limbdyn.tremor.arm import ArmTremor
@@ -20,7 +20,6 @@ from limbdyn.tremor.coupling import EPOCH_S, THRESHOLD, Correlation
 from limbdyn.tremor.envelope import PEAK_TO_PEAK
 from limbdyn.tremor.phases import ReachTremor
 from limbdyn.tremor.result import MeasuredTremor
-from limbdyn.words import between, figure, listed, plural
 
 # A band that passes less of the tremor than this misleads.
 _PASSED = 0.8

@@ -17,8 +17,8 @@ from scipy import fft
 from limbdyn._arrays import as_numbers, finite_rows, in_threads, rows_of, split, true_runs
 from limbdyn._types import Bools, Complexes, Described, Floats, Ints
 from limbdyn.dynamics.result import TorqueResult
-from limbdyn.errors import InputError, check_range
 from limbdyn.kinematics.joints import joint_positions
+from limbdyn.messages import InputError, check_range
 from limbdyn.models.axes import ARM_AXES, AXES
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.filters import PAPER_BAND_HZ, band_gain

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from limbdyn._types import Bools, Described, Floats
-from limbdyn.errors import check_range
+from limbdyn.messages import check_range
 from limbdyn.signals.statistics import mean_error, t_quantile
 
 BLOCK_S = 0.5

@@ -6,14 +6,13 @@ from dataclasses import astuple
 
 import numpy as np
 
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import Notice, between, duration, figure, listed, note, warning
 from limbdyn.tremor.envelope import BLOCK_S, LEVEL, spans_s
 from limbdyn.tremor.result import MeasuredTremor
 from limbdyn.tremor.rhythms import VOLUNTARY_HZ, may_be_voluntary, slow_share, slower_rhythm_hz
 from limbdyn.tremor.settings import SEARCH_HZ
 from limbdyn.tremor.signal import PERIODS_S, MeasuredSignals
 from limbdyn.tremor.size import DISPLACEMENT, RATING_BANDS_MM, VISIBLE, TremorSize, band_names
-from limbdyn.words import between, duration, figure, listed
 
 # An onset is worth a sentence from this latency up, in a recording as short as a clinical task.
 LATE_S, _TASK_S = 1.5, 180

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from limbdyn._arrays import as_numbers
 from limbdyn._types import Bools, Floats, Record
-from limbdyn.errors import InputError, check_range
+from limbdyn.messages import InputError, check_range
 from limbdyn.sensors.health.samples import written_placeholders
 from limbdyn.tremor.band import (
     HALF_BAND_HZ,

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from limbdyn._arrays import true_runs
 from limbdyn._types import Bools, Described, Floats
 from limbdyn.dynamics.result import TorqueResult
-from limbdyn.errors import check_choice
+from limbdyn.messages import check_choice
 from limbdyn.signals.filters import filter_series
 from limbdyn.signals.statistics import t_quantile
 from limbdyn.tremor.coupling import EPOCH_S

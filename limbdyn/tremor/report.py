@@ -12,6 +12,7 @@ from limbdyn.io import charts
 from limbdyn.io.charts import BLUE, FAINT, GREEN, ORANGE, PURPLE, Axis, Chart, Line, Panel, Plot
 from limbdyn.io.report import Block, Card, ReportTable, Section
 from limbdyn.io.timeline import EXCERPTS_S, Timeline
+from limbdyn.messages import counted, duration, figure
 from limbdyn.tremor.artefacts import JOLT_FACTOR, LONGEST_JOLT_S, NOT_WORN_S
 from limbdyn.tremor.envelope import BLOCK_S, PEAK_TO_PEAK, in_blocks
 from limbdyn.tremor.findings import RATER, rated_size, share_of_time, size_phrase
@@ -19,7 +20,6 @@ from limbdyn.tremor.result import MeasuredTremor
 from limbdyn.tremor.rhythms import may_be_voluntary
 from limbdyn.tremor.signal import PERIODS_S, MeasuredSignals, SignalTremor
 from limbdyn.tremor.size import RATED_M_S2, RATING_BANDS_MM, TremorSize, band_names, most_visible
-from limbdyn.words import counted, duration, figure
 
 METRIC_NOTE = (
     "A signal's own frequency is its median, weighted by power. Amplitudes include harmonics. "

@@ -4,11 +4,9 @@ from collections.abc import Collection
 from datetime import datetime
 from functools import partial
 
-from limbdyn.errors import InputError, check_range
+from limbdyn.messages import InputError, check_range, shown
 from limbdyn.sensors.settings import SignalReading
-from limbdyn.settings import Settings, Span, setting
-from limbdyn.settings.time import TimeSettings
-from limbdyn.words import shown
+from limbdyn.settings import Settings, Span, TimeSettings, setting
 
 SEARCH_HZ = (2.5, 15.0)
 MIN_RATE_HZ, MAX_RATE_HZ = 10.0, 100_000.0

@@ -13,13 +13,11 @@ import numpy as np
 import polars as pl
 
 from limbdyn._types import Bools, Described, Floats, Record
-from limbdyn.errors import check_range
 from limbdyn.io.result import as_frame
 from limbdyn.io.tasks import Part
-from limbdyn.notices import Notice, Noticed, note, warning
-from limbdyn.sensors.faults import Fault
+from limbdyn.messages import Notice, Noticed, check_range, counted, duration, note, warning
 from limbdyn.sensors.formats.vectors import kind_in
-from limbdyn.sensors.sensor import Signal
+from limbdyn.sensors.sensor import Fault, Signal
 from limbdyn.signals.gaps import Grid, onto_grid
 from limbdyn.tremor import artefacts
 from limbdyn.tremor.detection import NEIGHBOURHOOD_S, Criteria
@@ -30,7 +28,6 @@ from limbdyn.tremor.rhythms import brushing, may_be_voluntary
 from limbdyn.tremor.settings import TremorSettings
 from limbdyn.tremor.size import OUTCOMES, TremorSize, conversion_for, size_entries
 from limbdyn.tremor.spectra import WINDOW_S
-from limbdyn.words import counted, duration
 
 # In the order in which they speak for a file: a gyroscope sees neither gravity nor footfalls.
 _KINDS = ("gyroscope", "accelerometer", "orientation", "position", "other")

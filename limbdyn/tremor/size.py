@@ -9,10 +9,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from limbdyn._types import Bools, Described, Floats
+from limbdyn.messages import figure
 from limbdyn.sensors.units import UNITS, canonical
 from limbdyn.tremor.envelope import NEAR_S, PEAK_TO_PEAK, TremorEnvelope, near
 from limbdyn.tremor.spectra import pooled
-from limbdyn.words import figure
 
 DISPLACEMENT, ROTATION = "displacement_pp_mm", "rotation_pp_deg"
 _ENDINGS = ("", "_low", "_high", "_strongest_3s")

@@ -9,8 +9,7 @@ from limbdyn._types import Floats
 from limbdyn.io.charts import COLOURS, GREEN, GREY, RED, Bar, Chart, Plot, bar_chart, line
 from limbdyn.io.report import ReportTable, Section
 from limbdyn.io.result import Result
-from limbdyn.notices import Notice, warning
-from limbdyn.words import figure
+from limbdyn.messages import Notice, figure, warning
 
 # So many checks are charted, with their bars cut off at this multiple of their limits.
 _BARS, _LONGEST_BAR = 8, 2.0

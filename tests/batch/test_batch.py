@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from limbdyn import run_batch
-from limbdyn.errors import InputError, OutputError
+from limbdyn.messages import InputError, OutputError
 
 pytestmark = pytest.mark.usefixtures("inline")
 

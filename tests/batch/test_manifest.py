@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from limbdyn.batch.analyses import Analysis
 from limbdyn.batch.trials import _names, as_words
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.study.manifest import Row, read_manifest
 from limbdyn.study.tables import label_column, measures
 

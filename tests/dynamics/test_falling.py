@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from limbdyn.dynamics import forward_dynamics, minimum_jerk, simulate, torques_from_angles
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.models import (
     AXES,
     ExternalLoad,

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from limbdyn.dynamics.equipped_arm import Rig, curve, shoulder_rotation
 from limbdyn.dynamics.forward import minimum_jerk, simulate
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.models.arm import arm_model
 from limbdyn.models.axes import ARM_AXES, AXES, axis_index, mirror_sign
 from limbdyn.models.export import pinocchio_chain

@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 
 from limbdyn.dynamics.inverse import estimate_torques, torques_from_angles
 from limbdyn.dynamics.power import joint_work
-from limbdyn.errors import InputError
 from limbdyn.kinematics.joints import anatomical_angles, joint_angles
 from limbdyn.kinematics.recording import Recording
+from limbdyn.messages import InputError
 from limbdyn.models.arm import arm_model
 from limbdyn.models.axes import AXES, SEGMENTS
 from limbdyn.models.export import pinocchio_chain

@@ -6,8 +6,8 @@ import pytest
 from limbdyn.dynamics.inverse import estimate_torques
 from limbdyn.dynamics.rnea import joint_loads
 from limbdyn.dynamics.sensitivity import Spread, study_sensitivity, torque_band
-from limbdyn.errors import InputError
 from limbdyn.kinematics.recording import Recording
+from limbdyn.messages import InputError
 from limbdyn.models.arm import arm_model
 from limbdyn.models.axes import AXES, SEGMENTS
 from limbdyn.models.loads import ExternalLoad

@@ -9,7 +9,7 @@ from limbdyn.dynamics import Simulator, StretchReflex, control, forward_dynamics
 from limbdyn.dynamics.equations import Equations
 from limbdyn.dynamics.equipped_arm import Reference
 from limbdyn.dynamics.tracking import respond
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.models import (
     AXES,
     Cuff,

@@ -7,7 +7,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, minmax_scale
 from sklearn.svm import SVC
 
-from limbdyn.errors import InputError
 from limbdyn.gait.classify import method as svm
 from limbdyn.gait.classify.method import (
     Classifier,
@@ -16,6 +15,7 @@ from limbdyn.gait.classify.method import (
     score,
     train_classifier,
 )
+from limbdyn.messages import InputError
 
 
 def overlapping(count=24, seed=0):

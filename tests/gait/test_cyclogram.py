@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from limbdyn.errors import InputError
 from limbdyn.gait.cyclogram.loops import cyclograms
 from limbdyn.gait.cyclogram.method import gait_variability, signal_variability
 from limbdyn.gait.gyroscopes import WornSensor, tug_phases
+from limbdyn.messages import InputError
 from limbdyn.synth.gait.walk import GaitSettings, synthesise_gait
 
 TURN = np.linspace(0, 2 * np.pi, 100, endpoint=False)

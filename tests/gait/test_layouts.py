@@ -8,8 +8,8 @@ from scipy.stats import t
 
 import limbdyn
 from limbdyn import GaitSettings, GaitTrial, synthesise_gait
-from limbdyn.errors import InputError
 from limbdyn.gait.trial import knee_from_markers
+from limbdyn.messages import InputError
 from limbdyn.sensors.cameras.trc import write_trc
 from limbdyn.signals.statistics import t_quantile
 

@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from limbdyn.errors import InputError
 from limbdyn.gait.ravs.method import (
     PHASE,
     absorbed_share,
@@ -14,6 +13,7 @@ from limbdyn.gait.ravs.method import (
 )
 from limbdyn.gait.ravs.trial import RavsSettings, trial_ravs
 from limbdyn.gait.trial import GaitTrial
+from limbdyn.messages import InputError
 from limbdyn.synth.gait.walk import GaitSettings, synthesise_gait
 
 CURVE = np.sin(np.pi * PHASE) ** 2 + 0.03 * np.sin(90 * PHASE)

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from limbdyn import analyse_rhythm
-from limbdyn.errors import InputError
 from limbdyn.gait.rhythm.cues import cue_entrainment
 from limbdyn.gait.rhythm.method import alpha_margin, box_sizes, dfa, gait_rhythm
+from limbdyn.messages import InputError
 from limbdyn.synth.gait.walk import fractal_noise
 
 

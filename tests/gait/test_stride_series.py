@@ -2,11 +2,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from limbdyn.errors import InputError
 from limbdyn.gait.events import force_contacts
 from limbdyn.gait.formats.strides import read_cues, table_strides
 from limbdyn.gait.settings import RhythmSettings
 from limbdyn.io.tables import read_table
+from limbdyn.messages import InputError
 
 STRIDES = (1.1 + 0.03 * np.random.default_rng(0).standard_normal(30)).round(2)
 CONTACTS = np.cumsum([0.5, *STRIDES]).round(2)

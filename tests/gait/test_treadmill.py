@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.fft import dct, idct
 
-from limbdyn.errors import InputError
 from limbdyn.gait.treadmill.method import TreadmillSettings, remove_treadmill_drift, slow_part
 from limbdyn.gait.trial import GaitTrial
+from limbdyn.messages import InputError
 from limbdyn.synth.gait.walk import GaitSettings, synthesise_gait
 from limbdyn.validation.gait import drift_recovery
 

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from limbdyn.errors import InputError
 from limbdyn.gait.source import read_trial
+from limbdyn.messages import InputError
 from limbdyn.sensors.cameras.capture import even_clock
 from limbdyn.sensors.cameras.trc import write_trc
 

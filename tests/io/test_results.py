@@ -10,12 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from limbdyn.errors import InputError, OutputError
 from limbdyn.io.charts import Bar, bar_chart
 from limbdyn.io.report import Section
 from limbdyn.io.result import Result
 from limbdyn.io.tasks import for_parts
-from limbdyn.notices import note, warning
+from limbdyn.messages import InputError, OutputError, note, warning
 from limbdyn.settings.time import TimeSettings
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from limbdyn.errors import InputError
 from limbdyn.io.tables import read_sections, read_table
+from limbdyn.messages import InputError
 
 
 @pytest.fixture

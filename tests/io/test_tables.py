@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from limbdyn.errors import InputError
 from limbdyn.io.tables import read_table
+from limbdyn.messages import InputError
 
 HEADER = ["Time (s)", "Stride", "Größe", "note"]
 

@@ -7,7 +7,7 @@ import pytest
 import limbdyn
 from limbdyn import read_recording
 from limbdyn.dynamics.inverse import estimate_torques
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.models.axes import SEGMENTS
 from limbdyn.models.export import pinocchio_chain
 from limbdyn.signals import quaternion as quat

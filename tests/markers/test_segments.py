@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from benchmarks.arm_markers import against_dot_optical, angles_deg, clusters_against_landmarks, rms
-from limbdyn.errors import InputError
 from limbdyn.kinematics.joints import segment_orientations
 from limbdyn.kinematics.markers.arm import arm_from_markers
+from limbdyn.messages import InputError
 from limbdyn.models.axes import SEGMENTS
 from limbdyn.sensors.cameras.capture import Capture
 from limbdyn.sensors.cameras.read import read_capture

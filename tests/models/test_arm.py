@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from limbdyn.dynamics.rnea import joint_loads
-from limbdyn.errors import InputError
 from limbdyn.kinematics.motion import motion_from_angles
+from limbdyn.messages import InputError
 from limbdyn.models.arm import arm_model
 from limbdyn.models.axes import AXES, mirror_sign
 from limbdyn.models.export import urdf

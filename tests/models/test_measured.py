@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.models import ExternalLoad, arm_model
 
 MODEL = arm_model(1.75, 70)

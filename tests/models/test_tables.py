@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import eigh
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.models import AXES, Cuff, Hardware, Mount, Part, arm_model, passive_impedance
 from limbdyn.models import posture_angles as posture
 from limbdyn.models.axes import label

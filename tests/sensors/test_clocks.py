@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from limbdyn.errors import InputError
 from limbdyn.io import text
+from limbdyn.messages import InputError
 from limbdyn.sensors.formats import rows as gathering
 from limbdyn.signals.clock import tidy_times
 from limbdyn.torques.read import read_recording

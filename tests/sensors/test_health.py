@@ -13,10 +13,9 @@ from benchmarks import sensor_faults as faults
 from benchmarks.sensor_faults import change, diagnose, raw, retimed, slipped
 from benchmarks.sensor_health import false_alarms
 from limbdyn import Sensors, Task, analyse_tremor, synthesise_arm
-from limbdyn.sensors.faults import Fault
 from limbdyn.sensors.health import check_sensors, check_signal, check_signals, implied_rate
 from limbdyn.sensors.health.samples import quaternion_digit
-from limbdyn.sensors.sensor import UPRIGHT, Signal
+from limbdyn.sensors.sensor import UPRIGHT, Fault, Signal
 from limbdyn.signals import quaternion as quat
 
 TIME = np.arange(1500) / 100

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import signal
 from scipy.spatial.transform import Rotation
 
-from limbdyn.errors import InputError
 from limbdyn.kinematics.joints import joint_angles, joint_positions, segment_orientations
+from limbdyn.messages import InputError
 from limbdyn.models.arm import arm_model
 from limbdyn.models.axes import AXES, meaning
 from limbdyn.signals import quaternion as quat

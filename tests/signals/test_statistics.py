@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from statsmodels.stats.multitest import multipletests
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.signals.statistics import (
     compare_groups,
     compare_measures,

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from limbdyn.errors import InputError
 from limbdyn.io.report import Report
+from limbdyn.messages import InputError
 from limbdyn.study import report
 from limbdyn.study.design import analyse_cohort
 from limbdyn.study.manifest import read_manifest

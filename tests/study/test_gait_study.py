@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from limbdyn.errors import InputError
 from limbdyn.gait.settings import RhythmSettings
 from limbdyn.gait.study import MeasuredWalk, Walk, run_study
+from limbdyn.messages import InputError
 
 
 def test_everyone_is_read_on_the_same_foot():

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import hilbert, periodogram
 
-from limbdyn.errors import InputError
 from limbdyn.kinematics.joints import joint_positions, segment_orientations
+from limbdyn.messages import InputError
 from limbdyn.models.arm import arm_model
 from limbdyn.models.axes import AXES, axis_index, mirror_sign
 from limbdyn.synth.arm.curves import wander

@@ -8,7 +8,7 @@ import pytest
 
 from limbdyn import run_batch
 from limbdyn.batch.analyses import ANALYSES
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.synth.dataset.make import make_dataset
 from limbdyn.validation.score.analysis import score_estimates
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.synth.gait.body import GRAVITY, SHANK, sense
 from limbdyn.synth.gait.walk import GaitSettings, fractal_noise, synthesise_gait
 from limbdyn.validation.gait import gait_checks

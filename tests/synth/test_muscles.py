@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.models.arm import arm_model
 from limbdyn.models.axes import AXES, axis_index, mirror_sign
 from limbdyn.synth.arm.trial import Muscles, Tremor, synthesise_arm

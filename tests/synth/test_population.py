@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.synth.dataset.distributions import Continuous, deal, draw
 from limbdyn.synth.dataset.population import draw_recordings, read_population
 

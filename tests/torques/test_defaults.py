@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import limbdyn
 from limbdyn import AXES, SEGMENTS, Recording, analyse_torques
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from tests.motions import percent, sines
 
 SUBJECT = {"height": 1.75, "mass": 70}

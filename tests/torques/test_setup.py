@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.sensors.names import body_part
 from limbdyn.torques.read import read_recording, trial_setups
 from limbdyn.torques.setup import make_setup, read_setup, setup_text

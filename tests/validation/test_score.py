@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import balanced_accuracy_score
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.synth.dataset.make import make_dataset
 from limbdyn.validation.score.agreement import (
     score_events,

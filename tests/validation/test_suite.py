@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from limbdyn.dynamics import inverse
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.models import anthropometry
 from limbdyn.models.axes import axis_index
 from limbdyn.synth.arm.scoring import error_percent

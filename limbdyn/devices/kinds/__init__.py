@@ -7,7 +7,7 @@ from typing import Any
 from limbdyn.devices.kinds.active import ActiveOrthosis, Motor
 from limbdyn.devices.kinds.passive import AddedMass, Damper, Device, Gyroscope, TunedMass
 from limbdyn.devices.settings import DeviceSettings, part
-from limbdyn.errors import InputError, check_choice
+from limbdyn.messages import InputError, check_choice
 
 KINDS: dict[str, type[Device]] = {
     "damper": Damper,

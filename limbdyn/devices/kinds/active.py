@@ -11,8 +11,7 @@ from limbdyn._arrays import rms
 from limbdyn._types import Complexes, Floats, Record
 from limbdyn.devices.kinds.passive import Device, Sizes, joint_damping
 from limbdyn.devices.settings import DataSheet, Loop
-from limbdyn.errors import InputError
-from limbdyn.models.checks import check_type
+from limbdyn.messages import InputError, check_type
 from limbdyn.models.hardware import Hardware
 from limbdyn.signals.causal import Estimator
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from limbdyn._types import Bools, Floats, PathLike
-from limbdyn.errors import InputError
 from limbdyn.gait.classify import method, people
 from limbdyn.gait.classify.method import GRID, Classifier, Stage, Training, train_classifier
 from limbdyn.gait.result import GaitResult, csv_files
@@ -19,9 +18,8 @@ from limbdyn.io.charts import COLOURS, RED, Axis, Chart, Plot
 from limbdyn.io.report import ReportTable, Section
 from limbdyn.io.results import ResultsFolder
 from limbdyn.io.tables import read_table
-from limbdyn.notices import warning
+from limbdyn.messages import InputError, counted, listed, shown, warning
 from limbdyn.settings import takes
-from limbdyn.words import counted, listed, shown
 
 _CELLS, _MOST_ROWS = 60, 300
 

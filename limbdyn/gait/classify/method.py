@@ -13,11 +13,10 @@ from limbdyn._arrays import as_numbers
 from limbdyn._progress import track
 from limbdyn._types import Bools, Described, Floats, Ints, PathLike, Record
 from limbdyn._version import __version__
-from limbdyn.errors import InputError
 from limbdyn.gait.settings import FEATURES, ClassifySettings
 from limbdyn.io.results import atomic_file, jsonable
 from limbdyn.io.text import read_text
-from limbdyn.notices import Notice, Noticed, note, warning
+from limbdyn.messages import InputError, Notice, Noticed, note, warning
 from limbdyn.settings import takes
 
 GRID = 10.0 ** np.arange(-3, 4)

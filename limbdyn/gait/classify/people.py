@@ -7,15 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
 from limbdyn.gait.formats.rows import CONDITION, SUBJECT, column_index, refuse_summary_rows
 from limbdyn.gait.settings import ClassifySettings
 from limbdyn.io.tables import Table
 from limbdyn.io.text import is_number
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import InputError, Notice, key, note, shown, warning
 from limbdyn.sensors.cameras.capture import number
 from limbdyn.study.manifest import filled
-from limbdyn.words import key, shown
 
 # Postural instability (PI) is mild at Hoehn and Yahr 2.5, and obvious from 3.
 PAPER_CLASSES, PAPER_CUTS = ("no-PI", "mild-PI", "obvious-PI"), (2.5, 3.0)

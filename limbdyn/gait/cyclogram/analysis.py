@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from limbdyn.errors import InputError
 from limbdyn.gait.cyclogram.loops import CycleVariability
 from limbdyn.gait.cyclogram.method import read_signals, worn_variability
 from limbdyn.gait.result import GaitResult, csv_files, each_line
@@ -16,8 +15,8 @@ from limbdyn.gait.source import GaitInput, GaitSource
 from limbdyn.io import charts
 from limbdyn.io.charts import COLOURS, GREEN, GREY, RED, Chart, Line, Panel, Plot
 from limbdyn.io.report import ReportTable, Section
+from limbdyn.messages import InputError, listed
 from limbdyn.settings import takes
-from limbdyn.words import listed
 
 _LONGEST_DOTTED_S, _SHOWN_SIGNALS = 60, 6
 _PARTS = {"area": "Area", "skew_deg": "Off 45° (°)", "moment": "Moment", "rms": "RMS difference"}

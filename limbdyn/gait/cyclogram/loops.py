@@ -8,13 +8,11 @@ from numpy.typing import ArrayLike
 
 from limbdyn._arrays import as_numbers
 from limbdyn._types import Bools, Described, Floats, Ints
-from limbdyn.errors import InputError
 from limbdyn.gait.gyroscopes import Phases, ShankEvents, Turn
 from limbdyn.gait.settings import Pairs
 from limbdyn.gait.strides import Strides, blurred, bridged, cycle_starts
-from limbdyn.notices import Notice, Noticed, note, warning
+from limbdyn.messages import InputError, Notice, Noticed, counted, listed, note, warning
 from limbdyn.sensors.cameras.capture import is_seen, stretched
-from limbdyn.words import counted, listed
 
 POINTS = _SLICES = 100
 

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from limbdyn._arrays import as_numbers
 from limbdyn._types import Floats
-from limbdyn.errors import InputError, check_choice, check_range
 from limbdyn.gait import gyroscopes
 from limbdyn.gait.cyclogram import loops as cycles
 from limbdyn.gait.cyclogram.loops import STEADY, UNLIKE, UNUSUAL, CycleSet, CycleVariability, Spans
@@ -21,7 +20,7 @@ from limbdyn.gait.strides import Strides, blurred, confirmed, move_together, per
 from limbdyn.gait.trial import GaitTrial, knee_flexion, landmark_key, no_knee, sides_to_try
 from limbdyn.io.tables import Table
 from limbdyn.io.text import is_unit
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import InputError, Notice, check_choice, check_range, note, warning
 from limbdyn.sensors.cameras.capture import fill_short_gaps
 from limbdyn.sensors.cameras.labels import SIDES, is_knee_flexion, split_side
 from limbdyn.sensors.formats.timing import find_clock

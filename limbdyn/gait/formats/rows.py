@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from limbdyn._types import Bools, Record
-from limbdyn.errors import InputError, check_choice
 from limbdyn.io.tables import Table
+from limbdyn.messages import InputError, check_choice, key, shown
 from limbdyn.settings import Option
 from limbdyn.study.manifest import CONDITION, FILE, SUBJECT, Manifest, Row, manifest_of
-from limbdyn.words import key, shown
 
 TRIAL = ("trial", "walk", "session", "visit")
 _SUMMARY = re.compile(

@@ -7,18 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from limbdyn._types import Bools, Described, Floats
-from limbdyn.errors import InputError
 from limbdyn.gait.events import force_contacts, looks_like_force
 from limbdyn.gait.formats.rows import column_index, refuse_summary_rows, rows_where, walk_columns
 from limbdyn.gait.settings import Kind, RhythmSettings
 from limbdyn.io.tables import Table
 from limbdyn.io.text import is_number
-from limbdyn.notices import Notice, Noticed, note, warning
+from limbdyn.messages import InputError, Notice, Noticed, key, note, shown, warning
 from limbdyn.sensors.cameras.labels import SIDES, split_side
 from limbdyn.sensors.formats.timing import find_clock, read_stamps
 from limbdyn.sensors.units import UNITS, canonical
 from limbdyn.study.manifest import FILE
-from limbdyn.words import key, shown
 
 CUE = re.compile(r"cue|beat|metronome")
 FORCE = re.compile(r"force|grf|fz|load|pressure|switch|fsr")

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from limbdyn._progress import step
-from limbdyn.errors import InputError
 from limbdyn.gait.ravs import method
 from limbdyn.gait.ravs.method import PHASE, RavsChange, TremorSimulation, half_absorbed_hz
 from limbdyn.gait.ravs.trial import HEALTHY_M, AngleRavs, TrialRavs, source_ravs
@@ -19,9 +18,8 @@ from limbdyn.gait.strides import or_usual
 from limbdyn.io import charts
 from limbdyn.io.charts import BLUE, FAINT, ORANGE, RED, Axis, Chart, Plot, line
 from limbdyn.io.report import ReportTable, Section
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import InputError, Notice, capital, counted, listed, note, warning
 from limbdyn.settings import takes
-from limbdyn.words import capital, counted, listed
 
 # Every fourth point is enough to draw.
 _PERCENT, _DRAWN = 100 * PHASE[::4], slice(None, None, 4)

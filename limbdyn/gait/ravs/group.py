@@ -10,7 +10,6 @@ import numpy as np
 
 from limbdyn._progress import track
 from limbdyn._types import PathLike
-from limbdyn.errors import InputError
 from limbdyn.gait.formats.rows import SIDE_COLUMN, refuse_summary_rows
 from limbdyn.gait.ravs.analysis import RavsAnalysis, analyse_ravs
 from limbdyn.gait.ravs.method import Group, group_tests, percent_change
@@ -18,12 +17,11 @@ from limbdyn.gait.result import GaitResult
 from limbdyn.gait.settings import RavsSettings
 from limbdyn.io.report import ReportTable, Section
 from limbdyn.io.tables import read_table
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import InputError, Notice, figure, listed, note, shown, warning
 from limbdyn.settings import takes
 from limbdyn.study.manifest import FILE, Manifest, Row, manifest_of
 from limbdyn.study.outcomes import Outcome
 from limbdyn.study.report import condition_chart, condition_plot
-from limbdyn.words import figure, listed, shown
 
 
 def _trials(

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from limbdyn._arrays import as_numbers
 from limbdyn._types import Described, Floats, Record
-from limbdyn.errors import InputError, check_range
 from limbdyn.gait.settings import DEGREE, MAX_DEGREE
+from limbdyn.messages import InputError, check_range
 from limbdyn.sensors.cameras.capture import stretched
 from limbdyn.signals.statistics import t_quantile
 

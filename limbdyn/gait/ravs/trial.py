@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from limbdyn._types import Described, Floats
-from limbdyn.errors import InputError
 from limbdyn.gait.cyclogram.method import LONGEST_FILLED_S, gyroscope_strides
 from limbdyn.gait.events import leg_strides
 from limbdyn.gait.ravs import method as core
@@ -16,10 +15,9 @@ from limbdyn.gait.settings import RavsSettings
 from limbdyn.gait.source import GaitSource
 from limbdyn.gait.strides import STRIDE_LIMITS_S, Strides, skewness
 from limbdyn.gait.trial import LEGS, GaitTrial, knee_flexion, landmark_key, no_knee
-from limbdyn.notices import Notice, Noticed, note, warning
+from limbdyn.messages import InputError, Notice, Noticed, listed, note, warning
 from limbdyn.sensors.cameras.capture import fill_short_gaps, is_seen
 from limbdyn.sensors.cameras.labels import is_knee_flexion, split_side
-from limbdyn.words import listed
 
 # The share of a tremor that the polynomial may absorb without a note.
 NOTABLY_ABSORBED = 0.25

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from limbdyn._arrays import as_numbers
 from limbdyn._types import PathLike
-from limbdyn.errors import InputError
 from limbdyn.gait.cyclogram.method import gyroscope_strides
 from limbdyn.gait.events import leg_strides
 from limbdyn.gait.formats.strides import StrideSeries, read_cues, table_strides
@@ -27,7 +26,7 @@ from limbdyn.io import charts
 from limbdyn.io.charts import BLUE, GREY, RED, Axis, Chart, Plot
 from limbdyn.io.report import Section
 from limbdyn.io.tables import Table, read_table
-from limbdyn.notices import Notice, note
+from limbdyn.messages import InputError, Notice, note
 from limbdyn.sensors.cameras.capture import RATES_HZ
 from limbdyn.sensors.cameras.labels import SIDES, listing, split_side
 from limbdyn.settings import takes

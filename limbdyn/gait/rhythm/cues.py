@@ -5,8 +5,7 @@ from numpy.typing import ArrayLike
 
 from limbdyn._arrays import as_numbers
 from limbdyn._types import Bools, Described, Floats
-from limbdyn.errors import InputError
-from limbdyn.notices import Notice, Noticed, note
+from limbdyn.messages import InputError, Notice, Noticed, note
 
 FEWEST_PAIRS = 3
 # Cues within this share of the stride have its tempo; those this near a whole number in it, that.

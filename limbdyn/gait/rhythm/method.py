@@ -8,12 +8,10 @@ from numpy.typing import ArrayLike
 
 from limbdyn._arrays import as_numbers, true_runs
 from limbdyn._types import Bools, Described, Floats, Ints
-from limbdyn.errors import InputError
 from limbdyn.gait.settings import OutlierRule, RhythmSettings
-from limbdyn.notices import Notice, Noticed, note, warning
+from limbdyn.messages import InputError, Notice, Noticed, counted, note, warning
 from limbdyn.settings import takes
 from limbdyn.signals.statistics import t_quantile
-from limbdyn.words import counted
 
 SMALLEST_BOX = 4
 # Gives boxes of 4, 5 and 6: the fewest through which a line says anything.

@@ -8,7 +8,6 @@ import polars as pl
 
 from limbdyn._progress import step
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
 from limbdyn.gait.result import GaitResult, csv_files, each_line
 from limbdyn.gait.settings import TreadmillSettings
 from limbdyn.gait.source import GaitInput, GaitSource
@@ -23,9 +22,9 @@ from limbdyn.io import charts
 from limbdyn.io.charts import BLUE, GREY, ORANGE, Axis, Chart, Line, Panel, Plot
 from limbdyn.io.report import ReportTable, Section
 from limbdyn.io.results import ResultsFolder
+from limbdyn.messages import InputError, listed
 from limbdyn.sensors.cameras.trc import write_trc
 from limbdyn.settings import takes
-from limbdyn.words import listed
 
 AXES = ("right", "forward", "up")
 

@@ -4,15 +4,13 @@ import numpy as np
 from scipy.fft import dct, idct
 
 from limbdyn._types import Described, Floats
-from limbdyn.errors import InputError
 from limbdyn.gait.events import legs_move_together, not_walking, side_strides, strides_from_marker
 from limbdyn.gait.settings import TreadmillSettings
 from limbdyn.gait.strides import Strides, bridged
 from limbdyn.gait.trial import FOOT, LEGS, GaitTrial, LabFrame, find_lab_frame, find_marker
-from limbdyn.notices import Notice, Noticed, note, warning
+from limbdyn.messages import InputError, Notice, Noticed, listed, note, warning
 from limbdyn.sensors.cameras.capture import fill_short_gaps, is_seen
 from limbdyn.sensors.cameras.labels import listing
-from limbdyn.words import listed
 
 POINTS, _HARMONICS = 101, 8
 # One period at the cut-off is three strides; fewer than two such leave drift and gait mixed.

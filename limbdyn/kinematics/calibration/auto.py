@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from limbdyn._types import Floats, Ints, Record
-from limbdyn.errors import InputError
 from limbdyn.kinematics.calibration import least_squares, long_axis, mounting, poses
 from limbdyn.kinematics.calibration import problem as unknowns
 from limbdyn.kinematics.calibration.compass import Compass, read_compasses
@@ -19,6 +18,7 @@ from limbdyn.kinematics.calibration.poses import Arm, Reading, Span, parse_forwa
 from limbdyn.kinematics.calibration.problem import Postures, Problem
 from limbdyn.kinematics.calibration.twist import fit_twist
 from limbdyn.kinematics.recording import Recording
+from limbdyn.messages import InputError
 from limbdyn.models.axes import Side
 from limbdyn.signals import quaternion as quat
 

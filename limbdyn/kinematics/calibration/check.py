@@ -11,7 +11,7 @@ from limbdyn._types import Floats
 from limbdyn.kinematics.calibration.joint_limits import SIDEWAYS, THROUGH, TILT, Limit
 from limbdyn.kinematics.calibration.plausibility import Evidence, Fit
 from limbdyn.kinematics.calibration.poses import POSES, Assumptions, Reading, parse_forward
-from limbdyn.notices import Notice, fault, warning
+from limbdyn.messages import Notice, fault, warning
 from limbdyn.sensors.sensor import READINGS
 from limbdyn.signals.quaternion import DIRECTIONS
 

@@ -12,7 +12,7 @@ from limbdyn._types import Floats
 from limbdyn.kinematics.calibration.fit import Calibration
 from limbdyn.kinematics.joints import gimbal
 from limbdyn.kinematics.recording import Recording
-from limbdyn.notices import note, warning
+from limbdyn.messages import note, warning
 from limbdyn.signals import quaternion as quat
 
 _Y, _Z = np.eye(3)[1:]

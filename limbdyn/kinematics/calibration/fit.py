@@ -8,7 +8,6 @@ import numpy as np
 
 from limbdyn._arrays import in_threads, split
 from limbdyn._types import Described, Floats, Ints
-from limbdyn.errors import InputError, check_choice
 from limbdyn.kinematics.calibration import poses
 from limbdyn.kinematics.calibration.check import likely_cure
 from limbdyn.kinematics.calibration.headings import Group, find_turns
@@ -17,8 +16,8 @@ from limbdyn.kinematics.calibration.plausibility import Evidence
 from limbdyn.kinematics.calibration.poses import POSES, Arm, Assumptions, Reading, Span
 from limbdyn.kinematics.calibration.twist import SkinTwist, without_tremor
 from limbdyn.kinematics.recording import Recording
+from limbdyn.messages import InputError, Notice, Noticed, check_choice, note, warning
 from limbdyn.models.axes import Side
-from limbdyn.notices import Notice, Noticed, note, warning
 from limbdyn.signals import quaternion as quat
 
 # A sternum slopes by 30 ± 8° in the pose, and by up to 48° in the ten people.

@@ -15,9 +15,8 @@ from limbdyn.kinematics.calibration import north
 from limbdyn.kinematics.calibration.plausibility import STRAIN_WEIGHT
 from limbdyn.kinematics.calibration.poses import Arm, Assumptions
 from limbdyn.kinematics.recording import Recording
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import Notice, listed, note, warning
 from limbdyn.signals import quaternion as quat
-from limbdyn.words import listed
 
 # Each sensor's turn about the vertical, in radians, that brings a group into one world.
 Group = dict[str, float]

@@ -7,7 +7,7 @@ sternum also slopes as sternums do. Figures are from ten people of McInnes et al
 import numpy as np
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.signals import quaternion as quat
 
 # A sensor's axes, and the chance that each points out of the skin (assumed): most cases have z

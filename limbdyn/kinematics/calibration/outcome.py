@@ -12,10 +12,9 @@ from limbdyn.kinematics.calibration.least_squares import Estimate
 from limbdyn.kinematics.calibration.north import linked_groups, wrap
 from limbdyn.kinematics.calibration.problem import POSE_ERRORS, Problem
 from limbdyn.kinematics.calibration.twist import plane_twist
+from limbdyn.messages import Notice, listed, note, warning
 from limbdyn.models.axes import SEGMENTS
-from limbdyn.notices import Notice, note, warning
 from limbdyn.signals import quaternion as quat
-from limbdyn.words import listed
 
 # What no fit removes, about each segment's X, Y and Z: skin, and a trunk that was not upright.
 _LEFT_DEG = {

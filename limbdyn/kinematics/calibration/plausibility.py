@@ -14,7 +14,7 @@ from limbdyn.kinematics.calibration.joint_limits import FACING, Limit, excursion
 from limbdyn.kinematics.calibration.north import Drift
 from limbdyn.kinematics.calibration.poses import Arm, Assumptions, Reading, rereading
 from limbdyn.kinematics.recording import Recording
-from limbdyn.models.arm import GRAVITY
+from limbdyn.models.axes import GRAVITY
 from limbdyn.sensors.joint_fit import likeliest_levers
 from limbdyn.sensors.sensor import READINGS, UPRIGHT
 from limbdyn.signals import quaternion as quat

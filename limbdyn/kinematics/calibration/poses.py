@@ -8,11 +8,10 @@ from itertools import takewhile
 import numpy as np
 
 from limbdyn._types import Floats, Record
-from limbdyn.errors import InputError
 from limbdyn.kinematics.joints import segment_orientations
 from limbdyn.kinematics.recording import Recording
+from limbdyn.messages import InputError, Notice, note, warning
 from limbdyn.models.axes import AXES, SEGMENTS, Side, mirror_sign
-from limbdyn.notices import Notice, note, warning
 from limbdyn.sensors.sensor import UPRIGHT
 from limbdyn.signals import quaternion as quat
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
 from limbdyn.kinematics.calibration.check import ALARM, describe, impossible, setup_alarm
 from limbdyn.kinematics.calibration.fit import Calibration
 from limbdyn.kinematics.calibration.joint_limits import BACKWARD, THROUGH, TILT, Limit, excursions
@@ -15,8 +14,8 @@ from limbdyn.kinematics.calibration.north import linked_groups, wrap
 from limbdyn.kinematics.calibration.plausibility import Evidence
 from limbdyn.kinematics.calibration.poses import Arm, Assumptions
 from limbdyn.kinematics.recording import Recording
+from limbdyn.messages import InputError, Notice, fault, note, warning
 from limbdyn.models.axes import Side
-from limbdyn.notices import Notice, fault, note, warning
 
 # With no cure to back it, a warning needs a longer and larger excess.
 _GROSS_SHARE, _GROSS_DEG = 0.1, 20.0

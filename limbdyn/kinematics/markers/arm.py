@@ -6,18 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from limbdyn._arrays import true_runs
-from limbdyn.errors import InputError
 from limbdyn.kinematics.markers import checks, segments, video
 from limbdyn.kinematics.markers.clusters import LEAST_SEEN, with_carried
 from limbdyn.kinematics.markers.segments import distance, joint_points
 from limbdyn.kinematics.recording import Recording
+from limbdyn.messages import InputError, listed
 from limbdyn.models.axes import Side
 from limbdyn.sensors.cameras.capture import Capture, fill_short_gaps, is_seen, mended
 from limbdyn.sensors.cameras.labels import listing
 from limbdyn.sensors.sensor import UPRIGHT
 from limbdyn.sensors.settings import MAX_GAP_S
 from limbdyn.signals import quaternion as quat
-from limbdyn.words import listed
 
 
 def arm_from_markers(

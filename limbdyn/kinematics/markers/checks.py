@@ -8,14 +8,12 @@ import numpy as np
 
 from limbdyn._arrays import true_runs
 from limbdyn._types import Bools, Floats
-from limbdyn.errors import InputError
 from limbdyn.kinematics.markers import segments, video
 from limbdyn.kinematics.markers.segments import Arm, Points, distance, joint_points, middle, unit
-from limbdyn.notices import Notice, fault, note, warning
+from limbdyn.messages import InputError, Notice, counted, fault, figure, listed, note, warning
 from limbdyn.sensors.cameras.capture import Capture, is_seen
 from limbdyn.sensors.cameras.labels import split_side
 from limbdyn.signals import quaternion as quat
-from limbdyn.words import counted, figure, listed
 
 # From a small child's forearm to a tall adult's. The range spans less than one power of ten.
 _FOREARM_M = (0.12, 0.40)

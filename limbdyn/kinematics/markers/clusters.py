@@ -7,13 +7,11 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
 from limbdyn.kinematics.markers import segments
 from limbdyn.kinematics.markers.checks import scaled_like
 from limbdyn.kinematics.markers.segments import Points, distance, joint_points, middle
-from limbdyn.notices import note
+from limbdyn.messages import InputError, listed, note
 from limbdyn.sensors.cameras.capture import Capture, is_seen, mended, rigid_turns
-from limbdyn.words import listed
 
 # A marker that is seen less than this share as often as the elbow is done without, if it can be.
 LEAST_SEEN = 0.5

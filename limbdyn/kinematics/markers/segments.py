@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError, key, listed, shown, suggestion
 from limbdyn.sensors.cameras.capture import Capture
 from limbdyn.sensors.cameras.labels import SIDES, parse_labels
 from limbdyn.signals.quaternion import dot
-from limbdyn.words import key, listed, shown, suggestion
 
 # The labels of each landmark, the best first: the ISB's, Plug-in Gait's markers and the joint
 # centres that it computes, other labs', and the keypoints of pose estimators.

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
 from limbdyn.io.text import read_bytes
-from limbdyn.notices import note
+from limbdyn.messages import InputError, note
 from limbdyn.sensors.cameras import c3d_child, capture
 from limbdyn.sensors.cameras.capture import METRES, RADIANS, Capture, Plate, unit_name
 from limbdyn.sensors.cameras.labels import foot_events

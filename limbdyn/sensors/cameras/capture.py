@@ -12,13 +12,11 @@ import numpy as np
 
 from limbdyn._arrays import as_numbers, true_runs
 from limbdyn._types import Bools, Described, Floats
-from limbdyn.errors import InputError
-from limbdyn.notices import Notice, Noticed, note
+from limbdyn.messages import InputError, Notice, Noticed, listed, note, shown
 from limbdyn.sensors.cameras.labels import is_knee_flexion, listing, parse_labels
 from limbdyn.sensors.settings import WalkReading
 from limbdyn.sensors.units import UNITS, canonical
 from limbdyn.signals.gaps import Grid, onto_grid
-from limbdyn.words import listed, shown
 
 RATES_HZ = (15.0, 20_000.0)
 METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0}

@@ -8,16 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
 from limbdyn.io.tables import Table
 from limbdyn.io.text import is_unit, split_unit
-from limbdyn.notices import Notice, note
+from limbdyn.messages import InputError, Notice, key, note, shown
 from limbdyn.sensors.cameras import capture
 from limbdyn.sensors.cameras.capture import RADIANS, Capture, even_clock, unit_name
 from limbdyn.sensors.cameras.labels import is_knee_flexion
 from limbdyn.sensors.settings import WalkReading
 from limbdyn.sensors.units import factor
-from limbdyn.words import key, shown
 
 # A stamp that is late by a share of a step, but not by this long, tells when a frame arrived.
 _LATE_STEPS, _LATEST_S = 0.2, 0.25

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from limbdyn._types import Floats
-from limbdyn.words import listed
+from limbdyn.messages import listed
 
 SIDES = ("left", "right")
 _SIDE_WORDS = {word: side for side in SIDES for word in (side, side[0], side[0] + "t")}

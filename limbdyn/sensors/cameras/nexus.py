@@ -6,13 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
 from limbdyn.io.tables import read_sections
+from limbdyn.messages import InputError, key
 from limbdyn.sensors.cameras.capture import Capture
 from limbdyn.sensors.cameras.columns import Column, columns_capture, table_columns
 from limbdyn.sensors.cameras.labels import foot_events
 from limbdyn.sensors.settings import WalkReading
-from limbdyn.words import key
 
 
 def read(path: Path, options: WalkReading) -> Capture:

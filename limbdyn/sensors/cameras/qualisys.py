@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from limbdyn.errors import InputError
 from limbdyn.io.table_layout import split
 from limbdyn.io.tables import read_table
+from limbdyn.messages import InputError
 from limbdyn.sensors.cameras import capture
 from limbdyn.sensors.cameras.capture import Capture, number
 from limbdyn.sensors.cameras.columns import (

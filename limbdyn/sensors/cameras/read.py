@@ -4,8 +4,8 @@ import re
 from importlib import import_module
 from pathlib import Path
 
-from limbdyn.errors import InputError
 from limbdyn.io.text import read_bytes, read_head, read_text
+from limbdyn.messages import InputError
 from limbdyn.sensors.cameras.capture import Capture
 from limbdyn.sensors.settings import WalkReading
 

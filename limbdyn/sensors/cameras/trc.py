@@ -6,15 +6,13 @@ import numpy as np
 import polars as pl
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
 from limbdyn.io.table_layout import SPACES, Layout, filled_cells, split
 from limbdyn.io.tables import text_table
 from limbdyn.io.text import read_head
-from limbdyn.notices import warning
+from limbdyn.messages import InputError, shown, warning
 from limbdyn.sensors.cameras import capture
 from limbdyn.sensors.cameras.capture import Capture, even_clock, number, unique_labels
 from limbdyn.sensors.settings import WalkReading
-from limbdyn.words import shown
 
 
 def read(path: Path, options: WalkReading) -> Capture:

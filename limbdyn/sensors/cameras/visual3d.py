@@ -9,9 +9,8 @@ import numpy as np
 
 from limbdyn._arrays import true_runs
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
 from limbdyn.io.tables import read_table
-from limbdyn.notices import note
+from limbdyn.messages import InputError, note
 from limbdyn.sensors.cameras.capture import Capture
 from limbdyn.sensors.cameras.columns import (
     Column,

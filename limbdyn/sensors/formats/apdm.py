@@ -7,14 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from limbdyn.errors import InputError
 from limbdyn.io.table_layout import split
 from limbdyn.io.table_rows import BLOCK_ROWS, unreadable
 from limbdyn.io.tables import Table, frames_table
+from limbdyn.messages import InputError, key
 from limbdyn.sensors.formats import labelled
 from limbdyn.sensors.formats.plan import Clock, Plan, SensorColumns
 from limbdyn.sensors.formats.timing import find_clock
-from limbdyn.words import key
 
 # Where each signal lies from version 5 of the HDF5 file on, and before.
 _PLACES = {

@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn.errors import InputError
 from limbdyn.io.table_layout import hertz
 from limbdyn.io.table_rows import unreadable
 from limbdyn.io.tables import Table, read_table
 from limbdyn.io.text import is_missing, read_text
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import InputError, Notice, note, warning
 from limbdyn.sensors.formats.plan import Clock, Columns, Plan, SensorColumns, UnknownFormatError
 from limbdyn.sensors.formats.vectors import Vector
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn.errors import InputError
 from limbdyn.io.table_rows import BLOCK_ROWS, unreadable
 from limbdyn.io.tables import Table, frames_table
+from limbdyn.messages import InputError
 from limbdyn.sensors.formats.timing import dated_columns
 from limbdyn.signals.clock import MIN_RATE_HZ
 

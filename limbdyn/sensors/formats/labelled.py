@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
 from limbdyn.io.tables import Table
 from limbdyn.io.text import split_unit
+from limbdyn.messages import InputError, key, listed, note, shown, warning
 from limbdyn.models.axes import SEGMENTS
-from limbdyn.notices import note, warning
 from limbdyn.sensors.formats import timing
 from limbdyn.sensors.formats.loading import shown_unit
 from limbdyn.sensors.formats.plan import VECTORS, Clock, Columns, Plan, SensorColumns
@@ -24,7 +23,6 @@ from limbdyn.sensors.formats.rows import device_column, names_in
 from limbdyn.sensors.formats.vectors import WORDS, Vector, kind_in, named_vectors, unit_quaternions
 from limbdyn.sensors.settings import ReadSettings, SensorMap
 from limbdyn.sensors.units import UNITS, is_gravity
-from limbdyn.words import key, listed, shown
 
 PLAIN = "plain recording"
 LABELLED = "labelled table"

@@ -9,11 +9,10 @@ import numpy as np
 import polars as pl
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
 from limbdyn.io.tables import Column, Table
 from limbdyn.io.text import MISSING
-from limbdyn.models.arm import GRAVITY
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import InputError, Notice, duration, listed, note, shown, warning
+from limbdyn.models.axes import GRAVITY
 from limbdyn.sensors.arrays import from_matrices
 from limbdyn.sensors.formats import rows
 from limbdyn.sensors.formats.plan import VECTORS, Clock, MissingSettingError, Plan, SensorColumns
@@ -24,7 +23,6 @@ from limbdyn.sensors.health import implied_rate
 from limbdyn.sensors.sensor import CHANNELS, UPRIGHT, Sensor, mean_force
 from limbdyn.sensors.units import JUDGED_ROWS, UNITS, canonical, factor, gravity_unit, typical_size
 from limbdyn.signals import quaternion as quat
-from limbdyn.words import duration, listed, shown
 
 _KINDS = (*VECTORS, "velocity_step", "rotation_step")
 _TURNS = ("orientation", "gyroscope", "rotation_step")

@@ -15,19 +15,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
 from limbdyn.io.table_rows import read_sheets
 from limbdyn.io.tables import sheet_table
 from limbdyn.io.text import open_text
-from limbdyn.models.arm import GRAVITY
-from limbdyn.notices import Notice, note
+from limbdyn.messages import InputError, Notice, note, shown
+from limbdyn.models.axes import GRAVITY
 from limbdyn.sensors.formats.plan import MissingSettingError, OpenFile, group
 from limbdyn.sensors.formats.rows import without_faults
 from limbdyn.sensors.formats.timing import overruled_rate
 from limbdyn.sensors.sensor import Sensor
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.clock import tidy_times
-from limbdyn.words import shown
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element

@@ -4,11 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from limbdyn._types import Record
-from limbdyn.errors import InputError
 from limbdyn.io.tables import Column, Table
-from limbdyn.notices import Notice
+from limbdyn.messages import InputError, Notice, shown
 from limbdyn.sensors.sensor import Sensor, Signal
-from limbdyn.words import shown
 
 Columns = tuple[Column, ...]
 # Reads the sensors with some indices: in stretches of about so many rows, or else whole.

@@ -11,10 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from limbdyn.errors import InputError
 from limbdyn.io.tables import Table, read_table
 from limbdyn.io.text import HEAD_BYTES, read_bytes
-from limbdyn.notices import Notice
+from limbdyn.messages import InputError, Notice
 from limbdyn.sensors.formats import apdm, bids, edf, gt3x, labelled, mvnx, packets, vendors, xsens
 from limbdyn.sensors.formats.loading import load_sensors, overruled
 from limbdyn.sensors.formats.plan import OpenFile, Plan, UnknownFormatError

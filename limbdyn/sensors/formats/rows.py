@@ -15,13 +15,12 @@ import numpy as np
 
 from limbdyn._arrays import new_rows, release_pages
 from limbdyn._types import Bools, Floats, Ints
-from limbdyn.errors import InputError
 from limbdyn.io.tables import Column, Table
+from limbdyn.messages import InputError, key, shown
 from limbdyn.sensors.formats import timing
 from limbdyn.sensors.formats.plan import Clock
 from limbdyn.sensors.units import JUDGED_ROWS
 from limbdyn.signals.clock import MAX_SAMPLES, tidy_times
-from limbdyn.words import key, shown
 
 Arrays = dict[Any, np.ndarray]
 Take = Callable[[Table], Arrays]

@@ -11,15 +11,13 @@ import numpy as np
 import polars as pl
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
 from limbdyn.io.tables import Column, Table
 from limbdyn.io.text import split_unit
-from limbdyn.notices import Notice, note, warning
+from limbdyn.messages import InputError, Notice, between, key, note, shown, warning
 from limbdyn.sensors.formats.plan import Clock, MissingSettingError
 from limbdyn.sensors.settings import ReadSettings
 from limbdyn.sensors.units import JUDGED_ROWS, UNITS, canonical, factor
 from limbdyn.signals.clock import MAX_RATE_HZ, MIN_RATE_HZ, find_wrap, unwrap, usual_rate
-from limbdyn.words import between, key, shown
 
 _TIMES = ("time", "t", "timestamp", "elapsed", "elapsed time", "seconds elapsed", "datetime")
 _COUNTERS = ("packet counter", "counter", "packet", "sample", "frame")

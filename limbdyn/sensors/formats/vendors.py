@@ -10,17 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from limbdyn.errors import InputError
 from limbdyn.io.tables import Table, read_sections, read_table
 from limbdyn.io.text import split_unit
-from limbdyn.notices import note, warning
+from limbdyn.messages import InputError, key, note, warning
 from limbdyn.sensors.formats import labelled
 from limbdyn.sensors.formats.loading import shown_unit
 from limbdyn.sensors.formats.plan import Clock, Plan, SensorColumns, group
 from limbdyn.sensors.formats.timing import find_clock, first_rows
 from limbdyn.sensors.formats.vectors import named_vectors, unit_of
 from limbdyn.sensors.units import gravity_unit, typical_size
-from limbdyn.words import key
 
 _DELSYS_FRAME_S = 0.0135
 # Axivity writes multiples of 2⁻¹⁴ g, rounded by less than this share of one (assumed).

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from limbdyn.io.tables import Table
-from limbdyn.notices import note, warning
+from limbdyn.messages import note, warning
 from limbdyn.sensors.formats.plan import Clock, Plan, SensorColumns, group
 from limbdyn.sensors.formats.timing import find_clock, tick_rate
 

@@ -9,10 +9,9 @@ from itertools import permutations, product
 import numpy as np
 
 from limbdyn._types import Floats, Ints, Record
-from limbdyn.models.arm import GRAVITY
-from limbdyn.sensors.faults import Fault
+from limbdyn.models.axes import GRAVITY
 from limbdyn.sensors.health.samples import quaternion_digit
-from limbdyn.sensors.sensor import Sensor
+from limbdyn.sensors.sensor import Fault, Sensor
 from limbdyn.signals import quaternion as quat
 
 # The index of a sensor, its fault, and whether that leaves nothing to analyse.

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
-from limbdyn.models.arm import GRAVITY
-from limbdyn.sensors.faults import Fault
+from limbdyn.messages import InputError
+from limbdyn.models.axes import GRAVITY
 from limbdyn.sensors.health.agreement import Verdicts, disagreements
 from limbdyn.sensors.health.orientations import repair
 from limbdyn.sensors.health.ranges import check_range
 from limbdyn.sensors.health.samples import INERTIAL, Symptom, Trace, check_values, without
-from limbdyn.sensors.sensor import UPRIGHT, Sensor, Signal
+from limbdyn.sensors.sensor import UPRIGHT, Fault, Sensor, Signal
 from limbdyn.signals import quaternion as quat
 
 Traces = dict[str, Trace]

@@ -10,11 +10,11 @@ from itertools import pairwise
 import numpy as np
 
 from limbdyn._types import Bools, Floats
-from limbdyn.sensors.faults import Fault
+from limbdyn.messages import listed
 from limbdyn.sensors.health.joints import Joint, Track, fit_joint
+from limbdyn.sensors.sensor import Fault
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.gaps import Grid, onto_grid
-from limbdyn.words import listed
 
 # Soft tissue alone delays one sensor against the next by up to about this.
 _SHORTEST_S = 0.012

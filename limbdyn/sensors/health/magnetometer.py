@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from limbdyn._types import Floats
-from limbdyn.sensors.faults import Fault
 from limbdyn.sensors.health.agreement import AXIS_MAPS, lively_stretches, name_axes
+from limbdyn.sensors.sensor import Fault
 from limbdyn.signals import quaternion as quat
 from limbdyn.signals.regression import regress
 

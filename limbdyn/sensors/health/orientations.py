@@ -9,12 +9,10 @@ import numpy as np
 
 from limbdyn._arrays import true_runs
 from limbdyn._types import Bools, Floats
-from limbdyn.errors import InputError
-from limbdyn.sensors.faults import Fault
+from limbdyn.messages import InputError, counted, listed
 from limbdyn.sensors.health.samples import quaternion_digit, run_edges
-from limbdyn.sensors.sensor import Sensor, upright
+from limbdyn.sensors.sensor import Fault, Sensor, upright
 from limbdyn.signals import quaternion as quat
-from limbdyn.words import counted, listed
 
 _MIN_JUMP_RAD = np.radians(1.0)
 # A knock can be this abrupt, so a smaller jump must stand out far more to count.

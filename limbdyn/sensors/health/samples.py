@@ -11,9 +11,9 @@ import numpy as np
 
 from limbdyn._arrays import true_runs
 from limbdyn._types import Bools, Floats, Ints
-from limbdyn.sensors.faults import Fault
+from limbdyn.messages import counted, duration, listed
+from limbdyn.sensors.sensor import Fault
 from limbdyn.signals import quaternion as quat
-from limbdyn.words import counted, duration, listed
 
 INERTIAL = ("accelerometer", "gyroscope")
 _NO_MEASUREMENT = {"zeros": "reads only zeros", "frozen": "is frozen", "idle": "repeats one row"}

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from limbdyn._types import Floats, Ints, Record
-from limbdyn.models.arm import GRAVITY
-from limbdyn.sensors.faults import Fault
+from limbdyn.messages import listed
+from limbdyn.models.axes import GRAVITY
 from limbdyn.sensors.health.joints import Joint, Track
+from limbdyn.sensors.sensor import Fault
 from limbdyn.signals import quaternion as quat
-from limbdyn.words import listed
 
 _WORK_HZ = 25.0
 # Each filter is matched to a turn that lasts about four of its widths.

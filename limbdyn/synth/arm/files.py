@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError, LimbdynError
 from limbdyn.io.results import SUMMARY, ResultsFolder
+from limbdyn.messages import InputError, LimbdynError
 from limbdyn.models.axes import AXES, SEGMENTS
 from limbdyn.signals.filters import tremor_band
 from limbdyn.synth.arm.sensors import SensorSignals

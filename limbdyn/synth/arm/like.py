@@ -12,11 +12,10 @@ from scipy.signal import butter, sosfiltfilt
 
 from limbdyn._progress import step
 from limbdyn._types import PathLike
-from limbdyn.errors import InputError, check_choice
 from limbdyn.io.charts import BLUE, ORANGE, Axis, Chart, Plot, line
 from limbdyn.io.report import Block, ReportTable, Section
+from limbdyn.messages import InputError, Notice, check_choice, listed, warning
 from limbdyn.models.arm import ArmModel
-from limbdyn.notices import Notice, warning
 from limbdyn.settings import takes
 from limbdyn.synth.arm.observed import (
     CLIP_RATE_HZ,
@@ -33,7 +32,6 @@ from limbdyn.synth.arm.tasks import LEAD_IN_S, as_task
 from limbdyn.synth.arm.tremors import as_tremor
 from limbdyn.synth.arm.trial import SyntheticArm, synthesise_arm
 from limbdyn.tremor.analysis import TremorAnalysis, analyse_tremor
-from limbdyn.words import listed
 
 _STEADY_TASKS = ("rest", "posture")
 _PILOT_S, _MOST_DEG = (16.0, 64.0), Tremor.options()["amplitude_deg"].high

@@ -7,8 +7,8 @@ import numpy as np
 
 from limbdyn._types import Floats
 from limbdyn.dynamics.equipped_arm import curve, shoulder_rotation
-from limbdyn.models.arm import GRAVITY, ArmModel
-from limbdyn.models.axes import AXIS_ORDER, SEGMENTS, mirror_sign
+from limbdyn.models.arm import ArmModel
+from limbdyn.models.axes import AXIS_ORDER, GRAVITY, SEGMENTS, mirror_sign
 from limbdyn.models.sensing import sensor_place
 from limbdyn.signals import quaternion as quat
 from limbdyn.synth.arm.curves import Curve, in_blocks

@@ -11,8 +11,7 @@ from scipy.signal import butter, hilbert, resample_poly, sosfiltfilt, welch
 
 from limbdyn._arrays import true_runs
 from limbdyn._types import Described, Floats
-from limbdyn.errors import InputError
-from limbdyn.notices import Notice, note
+from limbdyn.messages import InputError, Notice, note
 from limbdyn.tremor.analysis import TremorAnalysis
 from limbdyn.tremor.measure import measure_tremor
 from limbdyn.tremor.result import MeasuredTremor

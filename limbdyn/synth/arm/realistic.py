@@ -11,7 +11,7 @@ from numpy.random import Generator
 from scipy.special import ndtri
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError, check_range
+from limbdyn.messages import InputError, check_range
 from limbdyn.models.arm import arm_model
 from limbdyn.models.axes import AXES, axis_index
 from limbdyn.models.postures import posture_angles

@@ -7,7 +7,7 @@ import numpy as np
 from limbdyn._arrays import rms
 from limbdyn._types import Bools, Described, Floats
 from limbdyn.dynamics.result import TorqueResult
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.signals.filters import tremor_band
 from limbdyn.synth.arm.trial import SyntheticArm
 from limbdyn.synth.arm.truth import ArmTruth

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, get_args
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.models.checks import by_axis
 from limbdyn.sensors.settings import Segment
 from limbdyn.settings import Settings, setting

@@ -10,9 +10,9 @@ from scipy.optimize import least_squares
 
 from limbdyn._types import Floats
 from limbdyn.kinematics.joints import joint_positions, segment_orientations
+from limbdyn.messages import check_type
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import ARM_AXES, AXES, axis_index
-from limbdyn.models.checks import check_type
 from limbdyn.models.postures import mirror_signs, posture_angles
 from limbdyn.synth.arm import everyday
 from limbdyn.synth.arm.curves import Curve, in_blocks, keyframes, sample, wander

@@ -10,12 +10,10 @@ from numpy.random import Generator
 from scipy.interpolate import BSpline
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError, Notice, check_type, note
 from limbdyn.models.axes import AXES, axis_index
-from limbdyn.models.checks import check_type
 from limbdyn.models.export import pinocchio_chain
 from limbdyn.models.impedance import passive_impedance
-from limbdyn.notices import Notice, note
 from limbdyn.synth.arm import curves
 from limbdyn.synth.arm.curves import Curve, in_blocks, keyframes, ramp, sample, wander
 from limbdyn.synth.arm.settings import Muscles, Tremor

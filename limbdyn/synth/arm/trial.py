@@ -18,17 +18,15 @@ from limbdyn._arrays import rms
 from limbdyn._progress import step
 from limbdyn._types import Axes, Floats, PathLike
 from limbdyn.dynamics.rnea import FADE_WITHIN_RAD
-from limbdyn.errors import InputError, check_choice
 from limbdyn.io.figures import draw
 from limbdyn.io.report import Section
 from limbdyn.io.result import Result
 from limbdyn.io.results import ResultsFolder, jsonable
 from limbdyn.kinematics.recording import Recording, align
+from limbdyn.messages import InputError, Notice, check_choice, check_type, figure, listed, note
 from limbdyn.models.arm import ArmModel, arm_model
 from limbdyn.models.axes import AXES, SEGMENTS, label
-from limbdyn.models.checks import check_type
 from limbdyn.models.postures import mirror_signs
-from limbdyn.notices import Notice, note
 from limbdyn.settings import takes
 from limbdyn.signals.filters import PAPER_BAND_HZ
 from limbdyn.synth.arm import files, report, tasks, tremors
@@ -38,7 +36,6 @@ from limbdyn.synth.arm.sensors import SensorSignals, held_pose, record
 from limbdyn.synth.arm.settings import Muscles, Sensors, Task, Tremor, TrialSettings
 from limbdyn.synth.arm.truth import ArmTruth, principal_angles
 from limbdyn.torques.setup import Setup, with_subject
-from limbdyn.words import figure, listed
 
 TRUTH_VERSION = 1
 # A driven arm with no drive still strays by rounding.

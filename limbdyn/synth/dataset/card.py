@@ -8,8 +8,8 @@ import polars as pl
 from limbdyn.io.charts import Axis, Chart, Plot, boxes
 from limbdyn.io.report import Block, Report, ReportTable, Section, format_cell
 from limbdyn.io.tasks import scalars
+from limbdyn.messages import counted, listed
 from limbdyn.synth.dataset.population import Population
-from limbdyn.words import counted, listed
 
 LABELS = {
     "true_tremor_kind": "The kind of tremor, or none.",

@@ -14,9 +14,8 @@ from statistics import NormalDist
 from typing import Any, Literal, get_args
 
 from limbdyn._types import Record
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError, shown
 from limbdyn.settings import Option, Settings, Span, setting
-from limbdyn.words import shown
 
 Per = Literal["subject", "trial"]
 Shape = Literal["uniform", "loguniform", "normal", "lognormal"]

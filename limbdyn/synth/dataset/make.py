@@ -14,13 +14,12 @@ from limbdyn._arrays import rms
 from limbdyn._progress import step
 from limbdyn._types import PathLike
 from limbdyn._version import __version__
-from limbdyn.errors import InputError
 from limbdyn.io import results
 from limbdyn.io.report import Section
 from limbdyn.io.result import Result
 from limbdyn.io.results import ResultsFolder, jsonable
+from limbdyn.messages import InputError, Notice, counted, listed, suggestion, warning
 from limbdyn.models.axes import AXES
-from limbdyn.notices import Notice, warning
 from limbdyn.settings import takes
 from limbdyn.study.settings import Workers
 from limbdyn.study.store import JobOutcome, open_store
@@ -30,7 +29,6 @@ from limbdyn.synth.arm.trial import SyntheticArm, synthesise_arm
 from limbdyn.synth.dataset import card
 from limbdyn.synth.dataset.population import Draw, Population, draw_recordings, read_population
 from limbdyn.synth.gait.walk import cv_percent, synthesise_gait
-from limbdyn.words import counted, listed, suggestion
 
 RECORDINGS = "recordings"
 # The file that each analysis reads, in the column that ``limbdyn batch`` looks for.

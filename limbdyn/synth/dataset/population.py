@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from limbdyn._types import PathLike, Record
-from limbdyn.errors import InputError
 from limbdyn.io.setup_files import read_toml
+from limbdyn.messages import InputError, key, shown, suggestion
 from limbdyn.models.arm import arm_model
 from limbdyn.models.axes import Side
 from limbdyn.settings import Option, Settings, setting
@@ -20,7 +20,6 @@ from limbdyn.synth.arm.realistic import choose_sensors, realistic_tremor
 from limbdyn.synth.arm.tremors import as_tremor
 from limbdyn.synth.dataset.distributions import Per, Times, deal, draw, parse_setting, seed_for
 from limbdyn.synth.gait.settings import GaitSettings
-from limbdyn.words import key, shown, suggestion
 
 # Values or distributions, by section and name.
 Layer = Mapping[str, Mapping[str, Any]]

@@ -14,8 +14,8 @@ from scipy.signal import resample_poly
 from limbdyn._arrays import true_runs
 from limbdyn._progress import track
 from limbdyn._types import Bools, Described, Floats, PathLike
-from limbdyn.errors import InputError, check_choice
 from limbdyn.kinematics.joints import joint_positions, segment_orientations
+from limbdyn.messages import InputError, check_choice, counted
 from limbdyn.models.arm import ArmModel
 from limbdyn.models.axes import AXES, SEGMENTS
 from limbdyn.models.sensing import sensor_place
@@ -28,7 +28,6 @@ from limbdyn.synth.dataset.make import TRAINING, in_split, read_manifest
 from limbdyn.synth.dataset.population import draw_recordings, read_population
 from limbdyn.torques.setup import make_setup
 from limbdyn.tremor.envelope import PEAK_TO_PEAK
-from limbdyn.words import counted
 
 # A window has tremor from this RMS at the sensor: 1.7 mm peak to peak at 5 Hz. Of TIM-Tremor's
 # windows that are rated 0, 95% have less between 3 and 8 Hz.

@@ -4,7 +4,7 @@ import math
 from functools import partial
 from typing import Literal
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.settings import Settings, setting
 
 _DEGREE = math.pi / 180

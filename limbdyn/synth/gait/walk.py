@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
 from limbdyn.io.charts import Chart, Plot, line
 from limbdyn.io.report import Section
 from limbdyn.io.result import Result
 from limbdyn.io.results import ResultsFolder, jsonable
+from limbdyn.messages import InputError
 from limbdyn.models.sensing import ACCELEROMETER_NOISE_M_S2
 from limbdyn.sensors.cameras.labels import SIDES
 from limbdyn.sensors.cameras.trc import write_trc

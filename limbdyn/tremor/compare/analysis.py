@@ -14,19 +14,17 @@ import polars as pl
 
 from limbdyn._types import Floats, PathLike
 from limbdyn._version import __version__
-from limbdyn.errors import InputError
 from limbdyn.io.charts import Plot
 from limbdyn.io.report import Card, Section
 from limbdyn.io.result import Result, Table, as_frame
 from limbdyn.io.results import SUMMARY, SUMMARY_VERSION, jsonable
 from limbdyn.io.tasks import ByTask
-from limbdyn.notices import Notice
+from limbdyn.messages import InputError, Notice, listed, shown
 from limbdyn.settings import takes
 from limbdyn.tremor.compare import report
 from limbdyn.tremor.compare.change import TremorChange, signal_change
 from limbdyn.tremor.settings import CompareSettings, matching
 from limbdyn.tremor.size import VISIBLE, conversion_for
-from limbdyn.words import listed, shown
 
 Results = PathLike | Result | Sequence[PathLike | Result]
 

@@ -10,12 +10,11 @@ from limbdyn._types import Floats
 from limbdyn.io import charts
 from limbdyn.io.charts import BLUE, ORANGE, Axis, Chart, Line, Panel, Plot
 from limbdyn.io.report import ReportTable, Section
+from limbdyn.messages import Notice, counted, figure, listed, note, warning
 from limbdyn.models.axes import ARM_AXES
-from limbdyn.notices import Notice, note, warning
 from limbdyn.tremor.compare.change import LEVEL, TremorChange
 from limbdyn.tremor.findings import interval
 from limbdyn.tremor.size import SIZE_UNITS, conversion_for
-from limbdyn.words import counted, figure, listed
 
 # The settings that change what is measured.
 _SETTINGS = ("search", "floor", "side", "height", "mass", "load", "method", "tissue_hz")

@@ -11,10 +11,9 @@ from scipy.stats import bootstrap
 
 from limbdyn._arrays import rms
 from limbdyn._types import Floats, Record
-from limbdyn.errors import InputError
 from limbdyn.io.tables import Table
+from limbdyn.messages import InputError, shown, suggestion
 from limbdyn.study.manifest import filled
-from limbdyn.words import shown, suggestion
 
 NO_ANSWER = "(no answer)"
 _RESAMPLES, _FEWEST_SUBJECTS = 2000, 5

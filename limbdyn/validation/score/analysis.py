@@ -9,11 +9,10 @@ import polars as pl
 
 from limbdyn._progress import track
 from limbdyn._types import PathLike
-from limbdyn.errors import InputError
 from limbdyn.io.result import as_frame
 from limbdyn.io.results import SUMMARY
 from limbdyn.io.tables import Table, read_table
-from limbdyn.notices import Notice, warning
+from limbdyn.messages import InputError, Notice, listed, shown, warning
 from limbdyn.settings import takes
 from limbdyn.synth.arm.files import read_summary
 from limbdyn.synth.dataset.make import MANIFEST, RECORDINGS, in_split, read_manifest
@@ -28,7 +27,6 @@ from limbdyn.validation.score.result import Labels, Score
 from limbdyn.validation.score.signals import TRUTH_FILES, score_file, true_files
 from limbdyn.validation.score.walks import WALK_LABELS, saved_estimates, true_labels
 from limbdyn.validation.settings import ScoreSettings
-from limbdyn.words import listed, shown
 
 _FILE_NAMES = ", ".join(TRUTH_FILES)
 _ABOUT = ("recording", "subject", "split", "group", "condition")

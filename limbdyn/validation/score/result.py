@@ -11,9 +11,8 @@ import polars as pl
 from limbdyn.io.charts import GREY, Bar, Chart, Plot, bar_chart, dots, level, line
 from limbdyn.io.report import Block, ReportTable, Section
 from limbdyn.io.result import Result
-from limbdyn.notices import Notice
+from limbdyn.messages import Notice, between, capital, counted, listed
 from limbdyn.validation.score.agreement import Interval, LabelScore, ValueScore
-from limbdyn.words import between, capital, counted, listed
 
 Labels = Mapping[str, ValueScore | LabelScore]
 _MOST_ANSWERS = 20

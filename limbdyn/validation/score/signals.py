@@ -9,8 +9,8 @@ import polars as pl
 from scipy.interpolate import make_interp_spline
 
 from limbdyn._types import Floats
-from limbdyn.errors import InputError
 from limbdyn.io.tables import Table, read_table
+from limbdyn.messages import InputError
 from limbdyn.settings import Span
 from limbdyn.signals.filters import tremor_band
 from limbdyn.synth.arm.files import reading_truth

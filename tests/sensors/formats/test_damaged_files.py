@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from limbdyn.errors import InputError
 from limbdyn.inspection.analysis import inspect_files
+from limbdyn.messages import InputError
 from limbdyn.torques.read import read_recording
 from limbdyn.torques.setup import make_setup
 from tests.sensors.formats import vendor_files as v

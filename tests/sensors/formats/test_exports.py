@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import limbdyn
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.sensors import read_sensors
 from limbdyn.sensors.formats.vendors import VENDORS
 from limbdyn.sensors.read import open_source

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from limbdyn.errors import InputError
+from limbdyn.messages import InputError
 from limbdyn.sensors.read import read_sensors
 from limbdyn.torques.read import read_recording
 from limbdyn.torques.setup import make_setup
