@@ -17,7 +17,7 @@ from limbdyn.io.figures import draw, export
 from limbdyn.io.report import Card, Report, Section
 from limbdyn.io.results import ResultsFolder, as_frame, check_folder, jsonable, results_folder
 from limbdyn.io.results import Table as Table
-from limbdyn.messages import InputError, Noticed, check_choice, listed, spell
+from limbdyn.messages import InputError, Notice, Noticed, check_choice, listed, spell
 from limbdyn.settings import Settings
 
 
@@ -182,6 +182,35 @@ class Result(Described, Noticed, ABC, eq=False):
             self.title, self._subtitle(), self.findings, self.warnings, self._sections(),
             self._cards(), self.notes, self.LEAD,
         )  # fmt: skip
+
+
+class Combined(Result):
+    """Several results of one kind side by side, each of which is saved in a folder of its own."""
+
+    @abstractmethod
+    def _members(self) -> Sequence[tuple[str, str, Result]]:
+        """Each one's name in messages, its folder, and itself."""
+
+    @property
+    def notices(self) -> list[Notice]:
+        """What holds for all of them is said once."""
+        shared = set.intersection(*(set(each.notices) for _, _, each in self._members()))
+        return [
+            notice if notice in shared else notice.prefixed(name)
+            for name, _, each in self._members()
+            for notice in each.notices
+        ]
+
+    def write(self, folder: ResultsFolder, report: bool = True, figures: str | None = None) -> None:
+        for _, place, each in self._members():
+            each.write(folder.inside(place), report, figures)
+        super().write(folder, report, figures)
+
+    def _methods(self) -> list[str]:
+        return list({text: None for _, _, each in self._members() for text in each._methods()})
+
+    def _references(self) -> list[str]:
+        return [source for _, _, each in self._members() for source in each._references()]
 
 
 def _reference(start: str) -> str:

@@ -4,7 +4,6 @@ import errno
 import glob
 import hashlib
 import json
-import math
 import os
 import platform
 import secrets
@@ -13,13 +12,12 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from dataclasses import fields, is_dataclass
-from enum import Enum
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
+from pydantic_core import to_jsonable_python
 
 from limbdyn._types import PathLike
 from limbdyn._version import __version__
@@ -179,21 +177,18 @@ def saved_notices(summary: Mapping[str, Any]) -> tuple[Notice, ...]:
 
 def jsonable(value: Any) -> Any:
     """Plain JSON values from dataclasses, arrays and paths. NaN and infinity become null."""
-    if is_dataclass(value) and not isinstance(value, type):
-        return {field.name: jsonable(getattr(value, field.name)) for field in fields(value)}
-    if isinstance(value, Mapping):
-        return {str(key): jsonable(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return jsonable(value.tolist())
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    if isinstance(value, Enum):
-        return jsonable(value.value)
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value
+    return to_jsonable_python(value, inf_nan_mode="null", fallback=_plain)
+
+
+def _plain(value: Any) -> Any:
+    return dict(value) if isinstance(value, Mapping) else np.asarray(value).tolist()
+
+
+def read_summary(folder: Path, name: str = SUMMARY) -> dict[str, Any]:
+    """What a summary or a receipt holds; nothing, if it is absent or damaged."""
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((folder / name).read_bytes()))
+    return {}
 
 
 def sha256(path: PathLike) -> str:

@@ -11,8 +11,8 @@ from limbdyn._progress import track
 from limbdyn._types import Bools, Floats, Record
 from limbdyn.io.charts import Bar, bar_chart
 from limbdyn.io.report import ReportTable, Section
-from limbdyn.io.result import Result, Table
-from limbdyn.io.results import ResultsFolder, jsonable
+from limbdyn.io.result import Combined, Result, Table
+from limbdyn.io.results import jsonable
 from limbdyn.io.tables import read_table
 from limbdyn.messages import (
     InputError,
@@ -108,7 +108,7 @@ def for_parts(settings: TimeSettings, analyse: Callable[[Part], R]) -> "R | ByTa
     return ByTask(results, tuple(parts), settings.tasks, refused)
 
 
-class ByTask(Result, Generic[R]):
+class ByTask(Combined, Generic[R]):
     """One result for each task of a recording: ``result.tasks["rest"]``.
 
     Attributes
@@ -148,13 +148,10 @@ class ByTask(Result, Generic[R]):
     @property
     def notices(self) -> list[Notice]:
         """What holds for every task is said once."""
-        shared = set.intersection(*(set(each.notices) for each in self.tasks.values()))
-        said = [
-            notice if notice in shared else notice.prefixed(name)
-            for name, each in self.tasks.items()
-            for notice in each.notices
-        ]
-        return [*self.refused, *said]
+        return [*self.refused, *super().notices]
+
+    def _members(self) -> list[tuple[str, str, Result]]:
+        return [(name, self._folder(name), each) for name, each in self.tasks.items()]
 
     def _inputs(self) -> list[Path]:
         return [*self._first._inputs(), self.table]
@@ -181,11 +178,6 @@ class ByTask(Result, Generic[R]):
         }
         return {"tasks": entries}
 
-    def write(self, folder: ResultsFolder, report: bool = True, figures: str | None = None) -> None:
-        for name, each in self.tasks.items():
-            each.write(folder.inside(self._folder(name)), report, figures)
-        super().write(folder, report, figures)
-
     def _sections(self) -> list[Section]:
         outcomes = {name: each._outcomes() for name, each in self.tasks.items()}
         labels = list(dict.fromkeys(label for each in outcomes.values() for label in each))
@@ -206,11 +198,7 @@ class ByTask(Result, Generic[R]):
     def _methods(self) -> list[str]:
         each = listed((f"{part.name} ({part})" for part in self.parts), most=MOST_TASKS)
         count = counted(len(self.parts), "task")
-        sentences = (text for result in self.tasks.values() for text in result._methods())
-        return [f"The recording was analysed as {count}: {each}.", *dict.fromkeys(sentences)]
-
-    def _references(self) -> list[str]:
-        return [source for each in self.tasks.values() for source in each._references()]
+        return [f"The recording was analysed as {count}: {each}.", *super()._methods()]
 
 
 def scalars(entries: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -21,7 +21,7 @@ from limbdyn._progress import track
 from limbdyn._types import PathLike, Record
 from limbdyn._version import __version__
 from limbdyn.io import results
-from limbdyn.io.results import SUMMARY, check_folder, jsonable, sha256
+from limbdyn.io.results import check_folder, jsonable, read_summary, sha256
 from limbdyn.messages import OutputError, spell
 from limbdyn.study.workers import Failure, run_calls
 
@@ -52,7 +52,7 @@ class JobOutcome(Record):
     error: str = ""
 
     def summary(self) -> dict[str, Any]:
-        return {} if self.folder is None else json.loads((self.folder / SUMMARY).read_bytes())
+        return read_summary(self.folder) if self.folder else {}
 
 
 class Store(Record):
@@ -185,7 +185,8 @@ def open_store(
 def _refuse_other_work(store: Store, out: PathLike) -> None:
     root = store.root
     receipt = next(root.glob(f"*/*/{RECEIPT}"), None)
-    earlier = _read(root / SUMMARY).get("command") or (receipt and _read(receipt).get("command"))
+    begun = read_summary(receipt.parent, RECEIPT) if receipt else {}
+    earlier = (begun | read_summary(root)).get("command")
     if earlier and earlier != store.command:
         raise OutputError(f"{out} holds the results of '{earlier}'. Choose another `out`.")
     taken = [name for name in (store.subfolder, OUTDATED) if (root / name).exists()]
@@ -193,16 +194,9 @@ def _refuse_other_work(store: Store, out: PathLike) -> None:
         raise OutputError(f"{out} holds '{taken[0]}' from other work. Choose another `out`.")
 
 
-def _read(path: Path) -> dict[str, Any]:
-    with suppress(OSError, ValueError):
-        if isinstance(content := json.loads(path.read_bytes()), dict):
-            return content
-    return {}
-
-
 def _written(folder: Path) -> set[str]:
     """The files that a job wrote, or none if its receipt is lost."""
-    listed = _read(folder / RECEIPT).get("sha256")
+    listed = read_summary(folder, RECEIPT).get("sha256")
     return {RECEIPT, *listed} if isinstance(listed, dict) else set()
 
 
@@ -225,10 +219,10 @@ def _ensure(job: Job, earlier: Sequence[Path], scratch: Path, command: str) -> P
 
 
 def _is_current(folder: Path, recipe: dict[str, Any]) -> bool:
-    receipt = _read(folder / RECEIPT)
+    receipt = read_summary(folder, RECEIPT)
     with suppress(OSError, KeyError, TypeError, AttributeError):
         digests = [(folder / name, digest) for name, digest in receipt["sha256"].items()]
-        digests += [(file["path"], file["sha256"]) for file in _read(folder / SUMMARY)["inputs"]]
+        digests += [(file["path"], file["sha256"]) for file in read_summary(folder)["inputs"]]
         same = all(receipt[key] == value for key, value in recipe.items())
         return same and all(sha256(path) == digest for path, digest in digests)
     return False

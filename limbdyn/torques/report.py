@@ -106,21 +106,12 @@ def _axis_table(summary: TorqueSummary) -> ReportTable:
         known = [round(part, 5) if row.determined else None for part in parts]
         band = [None, None] if name in JOINTS else _sizes(row, "tremor_band_")
         rows.append([words, *_sizes(row), *known, *band])
-    return ReportTable(
-        [
-            "Torque",
-            "Net",
-            "90% interval",
-            "Peak",
-            "Gravity",
-            "Motion",
-            "Tremor band",
-            "90% interval",
-        ],
-        rows,
+    net = "Net", "90% interval", "Peak", "Gravity", "Motion"
+    caption = (
         "Each joint's moment and each axis's torque, in N·m over the whole recording; all but the "
-        "peak are RMS. One is not determined if the truth may be three times the estimate.",
+        "peak are RMS. One is not determined if the truth may be three times the estimate."
     )
+    return ReportTable(["Torque", *net, "Tremor band", "90% interval"], rows, caption)
 
 
 def _sizes(row: object, prefix: str = "") -> list[str]:

@@ -15,7 +15,7 @@ from limbdyn._types import Axes
 from limbdyn.dynamics.result import SERIES, TorqueResult
 from limbdyn.io.charts import BLUE, ORANGE, Bar, bar_chart
 from limbdyn.io.report import Card, ReportTable, Section
-from limbdyn.io.result import Result, Table
+from limbdyn.io.result import Combined, Result, Table
 from limbdyn.io.results import ResultsFolder
 from limbdyn.kinematics.joints import SHOULDER_AXES
 from limbdyn.messages import Notice, check_choice, figure, listed
@@ -186,7 +186,7 @@ class TorqueAnalysis(ArmAnalysis):
         return [*torque_methods(self.result), *part]
 
 
-class BothArms(Result):
+class BothArms(Combined):
     """The result of ``side="both"``. ``to_frame()`` has both arms' figures and their ratios.
 
     Attributes
@@ -215,16 +215,6 @@ class BothArms(Result):
         return [*sentences, f"RMS net moment: {'; '.join(moments)}."]
 
     @property
-    def notices(self) -> list[Notice]:
-        """What holds for both arms is said once."""
-        shared = set(self.right.notices) & set(self.left.notices)
-        return [
-            notice if notice in shared else notice.prefixed(f"{side.title()} arm")
-            for side, arm in self.arms.items()
-            for notice in arm.notices
-        ]
-
-    @property
     def settings(self) -> dict[str, Any]:
         """Those that the arms share. Each arm's own summary has the rest."""
         right, left = self.right.settings, self.left.settings
@@ -235,10 +225,8 @@ class BothArms(Result):
     def inputs(self) -> tuple[Path, ...]:
         return self.right.inputs
 
-    def write(self, folder: ResultsFolder, report: bool = True, figures: str | None = None) -> None:
-        for side, arm in self.arms.items():
-            arm.write(folder.inside(side), report, figures)
-        super().write(folder, report, figures)
+    def _members(self) -> list[tuple[str, str, Result]]:
+        return [(f"{side.title()} arm", side, arm) for side, arm in self.arms.items()]
 
     def _arms_table(self) -> list[dict[str, Any]]:
         rows, lefts = [], {name: value for name, _, value in _measures(self.left)}
@@ -274,11 +262,7 @@ class BothArms(Result):
         return [Section("Side by side", [table, chart, "Each arm has a folder with its report."])]
 
     def _methods(self) -> list[str]:
-        sentences = dict.fromkeys([*self.right._methods(), *self.left._methods()])
-        return ["Each arm was analysed alone, and ratios are left over right.", *sentences]
-
-    def _references(self) -> list[str]:
-        return self.right._references()
+        return ["Each arm was analysed alone, and ratios are left over right.", *super()._methods()]
 
 
 def _measures(arm: TorqueAnalysis) -> Iterator[tuple[str, str, float | None]]:

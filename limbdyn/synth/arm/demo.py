@@ -8,7 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from limbdyn.io.results import SUMMARY, ResultsFolder, check_folder, results_folder, sha256
+from limbdyn.io.results import (
+    SUMMARY,
+    ResultsFolder,
+    check_folder,
+    read_summary,
+    results_folder,
+    sha256,
+)
 from limbdyn.synth.arm import files
 from limbdyn.synth.arm.realistic import realistic_sensors
 from limbdyn.synth.arm.scoring import score_torques
@@ -69,8 +76,8 @@ def run_demo(out: Path, report: bool = True, figures: str | None = None) -> Demo
 
 def _claim(out: Path) -> None:
     """Refuse a folder that no demo wrote. Some demos' summaries give the command as ``torques``."""
-    analysis, setup = files.read_summary(out), out / "trial" / files.SETUP_FILE
-    tremor = files.read_summary(setup.parent).get("settings", {}).get("tremor") or {}
+    analysis, setup = read_summary(out), out / "trial" / files.SETUP_FILE
+    tremor = read_summary(setup.parent).get("settings", {}).get("tremor") or {}
     analysed = (each["sha256"] for each in analysis.get("inputs", ()))
     if any(tremor.get(name) != value for name, value in _TREMOR.changed().items()):
         check_folder(setup.parent, Demo.command)

@@ -1,8 +1,7 @@
 """A synthetic trial's recording and truth, as files."""
 
-import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from limbdyn._types import Floats
-from limbdyn.io.results import SUMMARY, ResultsFolder
+from limbdyn.io.results import ResultsFolder
 from limbdyn.messages import InputError, LimbdynError
 from limbdyn.models.axes import AXES, SEGMENTS
 from limbdyn.signals.filters import tremor_band
@@ -89,13 +88,6 @@ def reading_truth(path: Path) -> Iterator[None]:
         raise
     except (OSError, ValueError, LookupError, pl.exceptions.PolarsError) as error:
         raise InputError(f"{path} is damaged. Run 'limbdyn synth' again to repair it.") from error
-
-
-def read_summary(folder: Path) -> dict[str, Any]:
-    """Empty if limbdyn did not write the folder."""
-    with suppress(OSError, ValueError, TypeError):
-        return dict(json.loads((folder / SUMMARY).read_bytes()))
-    return {}
 
 
 def truth_tables(truth: ArmTruth, band_hz: tuple[float, float]) -> dict[str, Columns]:

@@ -17,14 +17,14 @@ from limbdyn._version import __version__
 from limbdyn.io import results
 from limbdyn.io.report import Section
 from limbdyn.io.result import Result
-from limbdyn.io.results import ResultsFolder, jsonable
+from limbdyn.io.results import ResultsFolder, jsonable, read_summary
 from limbdyn.messages import InputError, Notice, counted, listed, suggestion, warning
 from limbdyn.models.axes import AXES
 from limbdyn.settings import takes
 from limbdyn.study.settings import Workers
 from limbdyn.study.store import JobOutcome, open_store
 from limbdyn.study.tables import write_parquet
-from limbdyn.synth.arm.files import read_summary, reading_truth
+from limbdyn.synth.arm.files import reading_truth
 from limbdyn.synth.arm.trial import SyntheticArm, synthesise_arm
 from limbdyn.synth.dataset import card
 from limbdyn.synth.dataset.population import Draw, Population, draw_recordings, read_population

@@ -10,11 +10,10 @@ import polars as pl
 from limbdyn._progress import track
 from limbdyn._types import PathLike
 from limbdyn.io.result import as_frame
-from limbdyn.io.results import SUMMARY
+from limbdyn.io.results import SUMMARY, read_summary
 from limbdyn.io.tables import Table, read_table
 from limbdyn.messages import InputError, Notice, listed, shown, warning
 from limbdyn.settings import takes
-from limbdyn.synth.arm.files import read_summary
 from limbdyn.synth.dataset.make import MANIFEST, RECORDINGS, in_split, read_manifest
 from limbdyn.validation.score.agreement import (
     TRUE,
