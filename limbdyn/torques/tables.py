@@ -22,7 +22,7 @@ from limbdyn.tremor.envelope import PEAK_TO_PEAK
 from limbdyn.tremor.result import window_table
 from limbdyn.tremor.size import DISPLACEMENT, size_entries
 
-_ROWS_AT_ONCE = 2**19
+_ROWS_AT_ONCE = 2**17
 _TORQUES = "torques", "tremor_torques", "gravity_torques", "motion_torques"
 SERIES_TABLES = "angles", *_TORQUES, "moments", "shoulder_torques", "anatomical_angles", "flags"
 
