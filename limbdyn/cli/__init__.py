@@ -59,3 +59,8 @@ def main(args: list[str] | None = None) -> None:
     except (LimbdynError, OSError) as error:
         click.echo(f"Error: {printable(str(error))}", err=True)
         sys.exit(2)
+
+
+# CPython maps memory anew for every call that crosses the end of a 16 kB block of frames, which at
+# an unlucky depth makes an import ten times as slow. A large frame opens a block with room for all.
+main.__code__ = main.__code__.replace(co_stacksize=2**16)

@@ -8,8 +8,8 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.ndimage import gaussian_filter1d
 
 from limbdyn._types import Floats
 from limbdyn.messages import InputError, key, listed, shown, suggestion
@@ -264,6 +264,6 @@ def _hinge(
     bent, kept = np.flatnonzero((share > 1 / 2) & np.isfinite(twist)), np.ones(len(twist))
     if len(bent):
         kept = np.interp(np.arange(len(twist)), bent, twist[bent])
-        kept = gaussian_filter1d(kept, _TWIST_SMOOTHING_S * rate_hz, mode="nearest")
+        kept = scipy.ndimage.gaussian_filter1d(kept, _TWIST_SMOOTHING_S * rate_hz, mode="nearest")
     twist = share * twist + (1 - share) * kept
     return unit(twist.real[:, None] * first + twist.imag[:, None] * second), bool(len(bent))
