@@ -34,6 +34,7 @@ def command(files: tuple[Path, ...], settings: dict[str, Any]) -> None:
     watched, pace = sys.stdout.isatty(), settings.pop("pace", None)
     feed = open_feed(files, () if sys.stdin.isatty() else sys.stdin, settings)
     show_notices(feed.notices, notes_to_stderr=True)
+    said = len(feed.notices)
     paced, began, written = watched if pace is None else pace, time.monotonic(), 0
     line = "%.4f" + ",%.6g" * (len(feed.header) - 1) + "\n"
     if not watched:
@@ -46,7 +47,8 @@ def command(files: tuple[Path, ...], settings: dict[str, Any]) -> None:
                 show(row)
             if not watched:
                 print((line % tuple(row)).replace("nan", ""), end="", flush=True)
-            written += 1
+            show_notices(feed.notices[said:])
+            written, said = written + 1, len(feed.notices)
     if not written:
         raise click.UsageError("No 0.6 s in a row held usable samples. Check the columns.")
 

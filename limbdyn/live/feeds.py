@@ -14,7 +14,7 @@ from limbdyn._types import Floats, Record
 from limbdyn.kinematics.recording import Recording
 from limbdyn.live.torques import LiveTorques, replay
 from limbdyn.live.tremor import LiveTremor
-from limbdyn.messages import InputError, Notice, check_choice, key, listed, shown
+from limbdyn.messages import InputError, Notice, check_choice, key, listed, shown, warning
 from limbdyn.models.axes import AXES, SEGMENTS
 from limbdyn.sensors.cameras.capture import number
 from limbdyn.sensors.settings import READING
@@ -33,11 +33,18 @@ _FIRST_ROWS = 25
 # Lines are taken as they are, so these are all the reading settings that bear on them.
 _FOR_LINES = {"rate", "time_unit", "unit", "columns", "sensors"}
 _TORQUES = ("time", *AXES, "bridged")
+_IGNORED = (
+    "The accelerations of {} do not show gravity where the orientations put it, and are left out. "
+    "Send them with gravity, reading upward at rest, in m/s² or in a unit that the header names."
+)
 Row = tuple[float, Floats]
 
 
 class Feed(Record):
-    """Rows under ``header``, each with its time first, made as they are asked for."""
+    """Rows under ``header``, each with its time first, made as they are asked for.
+
+    Making them can add to ``notices``.
+    """
 
     header: Sequence[str]
     rows: Iterator[Sequence[float]]
@@ -115,10 +122,14 @@ def _torques_of_lines(lines: Iterable[str], setup: Setup) -> Feed:
     to_si = np.array([UNITS["acceleration"].get(canonical(_unit(name)), 1.0) for name in names])
 
     def estimates() -> Iterator[Sequence[float]]:
+        named: set[str] = set()
         for time_s, values in rows:
             forces = {s: values[at] * to_si[at] for s, at in felt.items()}
             if sample := live.update({s: values[at] for s, at in turns.items()}, forces):
                 yield [time_s - live.lag_s, *sample.torques.tolist(), sample.bridged]
+            if new := [segment for segment in live.ignored if segment not in named]:
+                named.update(new)
+                notices.append(warning("acceleration_ignored", _IGNORED.format(listed(new))))
 
     return Feed(_TORQUES, estimates(), notices)
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice, starmap
+from itertools import compress, islice, starmap
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ _TWIST_HZ, _TWIST_S = 10, 0.08
 _AGREEMENT_S = 1.5
 # No body keeps up this acceleration. A sensor that says so has another unit or sign, or no gravity.
 _LASTING_MS2 = 0.35 * GRAVITY
+# The weight that a second of samples has in a running mean.
+_SECOND_SEEN = 1 - np.exp(-1 / _AGREEMENT_S)
 _REPLAYED_ROWS = 500
 
 Sample = Mapping[str, ArrayLike | None]
@@ -72,6 +74,8 @@ class LiveTorques:
     ----------
     lag_s : float
         How late each result is: at most 40 ms from 50 Hz up, and never under two samples.
+    ignored : list of str
+        The segments whose accelerations have lacked gravity for a second or more, and are left out.
 
     Examples
     --------
@@ -94,6 +98,10 @@ class LiveTorques:
         self._body, self._base = model, _Base(model, self.rate_hz)
         self._use(list(self._calibration.held))
         self.lag_s = self._stream.lag / self.rate_hz
+
+    @property
+    def ignored(self) -> list[str]:
+        return list(compress(SEGMENTS, self._base.ignored))
 
     def _use(self, sensors: list[str]) -> None:
         """Start with these sensors. A segment without one is locked to its parent."""
@@ -259,6 +267,7 @@ class _Base:
         self._spans, self._share = np.array(model.spans_m), 1 / (_AGREEMENT_S * rate_hz)
         self._squares, self._agreement = np.zeros(5), np.zeros(2)
         self._sums, self._seen = np.zeros((5, 3)), np.zeros(5)
+        self.ignored = np.zeros(5, bool)
         self._to_sensor = np.tri(5, k=-1) + np.eye(5) / 2
 
     def __call__(self, q: Floats, rates: Floats, felt: Floats, known: np.ndarray) -> Floats:
@@ -267,7 +276,8 @@ class _Base:
         estimates = in_world[0] - _UP - self._to_sensor @ in_world[1]
         self._sums += self._share * (known[:, None] * estimates - self._sums)
         self._seen += self._share * (known - self._seen)
-        known = known & (quat.norm(self._sums) < _LASTING_MS2 * self._seen)
+        sound = quat.norm(self._sums) < _LASTING_MS2 * self._seen
+        known, self.ignored = known & sound, ~sound & (self._seen > _SECOND_SEEN)
         if not known.any():
             return _FIXED
         self._squares += self._share * (quat.dot(added, added) - self._squares)

@@ -62,6 +62,13 @@ def test_the_units_in_a_pipes_header_count(piped):
     assert elbow_torque(1.2) == pytest.approx(1.2 * elbow_torque(1), rel=1e-4)
 
 
+@pytest.mark.parametrize(("upward", "warnings"), [(9.81, 0), (1, 1), (-9.81, 1), (0, 1)])
+def test_accelerations_that_are_left_out_are_named_once(piped, upward, warnings):
+    header = "time,hand_qw,hand_qx,hand_qy,hand_qz,hand_ax,hand_ay,hand_az\n"
+    run = piped([header, *(f"{n / 100},1,0,0,0,0,0,{upward}\n" for n in range(300))], *SUBJECT)
+    assert run.err.count("accelerations of hand do not show gravity") == warnings
+
+
 def test_without_a_subject_it_gives_the_tremor(piped, tmp_path):
     time = np.arange(600) / 100
     lines = ["time,gyr (deg/s)\n", *(f"{t},{50 * np.sin(2 * np.pi * 5 * t)}\n" for t in time)]
