@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
-from limbdyn._types import Bools, Floats
+from limbdyn._types import Bools, Floats, Ints
 from limbdyn.messages import InputError, OutputError
 
 T = TypeVar("T")
@@ -42,10 +42,15 @@ def as_numbers(given: Any, what: str) -> Floats:
         raise InputError(f"The {what} are not an array of numbers: {error}. {advice}") from error
 
 
+def run_edges(mask: Bools) -> tuple[Ints, Ints]:
+    """The starts and the stops of the runs of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
 def true_runs(mask: Bools) -> list[slice]:
     """The stretches of consecutive true values in a one-dimensional mask."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return [slice(int(a), int(b)) for a, b in zip(edges[::2], edges[1::2], strict=True)]
+    return [slice(int(a), int(b)) for a, b in zip(*run_edges(mask), strict=True)]
 
 
 def rms(values: ArrayLike, axis: int | None = 0) -> Any:

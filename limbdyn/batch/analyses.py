@@ -4,7 +4,7 @@ import pkgutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from limbdyn.messages import InputError, check_choice, shown
 from limbdyn.settings import Option, with_flags
@@ -21,18 +21,24 @@ _TORQUES = (
 _SIZE = ("predicted_reduction_percent", "simulated_reduction_percent", "damping_nms_per_rad.*")
 _RHYTHM = ("cv_percent", "alpha", "mean_stride_s", "circular_variance")
 _TREADMILL = ("markers.*.drift_rms_mm.*", "markers.*.spread_after_mm.forward")
-# Each command's function and main results.
-ANALYSES: dict[str, tuple[str, tuple[str, ...]]] = {
-    "torques": ("limbdyn.torques:analyse_torques", _TORQUES),
-    "sensitivity": ("limbdyn.torques:analyse_sensitivity", ("*",)),
-    "tremor": ("limbdyn.tremor:analyse_tremor", _TREMOR),
-    "size": ("limbdyn.devices:size_device", _SIZE),
-    "inspect": ("limbdyn.inspection:inspect_files", ("*",)),
-    "gait rhythm": ("limbdyn.gait:analyse_rhythm", _RHYTHM),
-    "gait ravs": ("limbdyn.gait:analyse_ravs", ("angles.*.m_percent",)),
-    "gait cyclogram": ("limbdyn.gait:analyse_cyclogram", ("variability.*", "tug_duration_s")),
-    "gait treadmill": ("limbdyn.gait:analyse_treadmill", _TREADMILL),
-    "gait classify": ("limbdyn.gait:classify_table", ("*",)),
+
+
+class Entry(NamedTuple):
+    function: str
+    main_results: tuple[str, ...] = ("*",)
+
+
+ANALYSES = {
+    "torques": Entry("limbdyn.torques:analyse_torques", _TORQUES),
+    "sensitivity": Entry("limbdyn.torques:analyse_sensitivity"),
+    "tremor": Entry("limbdyn.tremor:analyse_tremor", _TREMOR),
+    "size": Entry("limbdyn.devices:size_device", _SIZE),
+    "inspect": Entry("limbdyn.inspection:inspect_files"),
+    "gait rhythm": Entry("limbdyn.gait:analyse_rhythm", _RHYTHM),
+    "gait ravs": Entry("limbdyn.gait:analyse_ravs", ("angles.*.m_percent",)),
+    "gait cyclogram": Entry("limbdyn.gait:analyse_cyclogram", ("variability.*", "tug_duration_s")),
+    "gait treadmill": Entry("limbdyn.gait:analyse_treadmill", _TREADMILL),
+    "gait classify": Entry("limbdyn.gait:classify_table"),
 }
 # These stand in for a row's files, so a column called "tremor" stays a label.
 _NOT_FOR_A_ROW = ("files", "cohort", "share", "tremor_deg", "frequency_hz")
@@ -49,7 +55,7 @@ class Analysis:
 
     @property
     def function(self) -> Any:
-        return pkgutil.resolve_name(ANALYSES[self.name][0])
+        return pkgutil.resolve_name(ANALYSES[self.name].function)
 
     def options(self) -> dict[str, Option]:
         """Those of its settings model that suit a row."""

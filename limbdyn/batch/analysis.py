@@ -265,7 +265,7 @@ def _analysed(
     rows, summaries = [row for row, s in parts if s], [s for _, s in parts if s]
     summaries, notices = one_signal(rows, summaries) if analysis == "tremor" else (summaries, [])
     numbers = with_absent_tremor(measure_table(list(map(measures, summaries))))
-    usual = ANALYSES[analysis][1]
+    usual = ANALYSES[analysis].main_results
     if any(notice.code == "no_unit" for notice in notices):
         usual = ("band_rms", *usual)
     outcomes, choices = choose_outcomes(numbers, design.outcomes, usual)

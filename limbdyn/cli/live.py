@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from limbdyn.cli._command import FILE_OR_FOLDER, SettingsCommand, show_notices
+from limbdyn.messages import Notice
 
 _REFRESH_S, _BAR_CELLS = 0.1, 40
 
@@ -34,21 +35,22 @@ def command(files: tuple[Path, ...], settings: dict[str, Any]) -> None:
     watched, pace = sys.stdout.isatty(), settings.pop("pace", None)
     feed = open_feed(files, () if sys.stdin.isatty() else sys.stdin, settings)
     show_notices(feed.notices, notes_to_stderr=True)
-    said = len(feed.notices)
     paced, began, written = watched if pace is None else pace, time.monotonic(), 0
     line = "%.4f" + ",%.6g" * (len(feed.header) - 1) + "\n"
     if not watched:
         print(",".join(feed.header), flush=True)
     with _display(feed.header) if sys.stderr.isatty() else nullcontext(None) as show:
         for row in feed.rows:
+            if isinstance(row, Notice):
+                show_notices([row])
+                continue
             if paced:
                 time.sleep(max(0, began + row[0] - time.monotonic()))
             if show:
                 show(row)
             if not watched:
                 print((line % tuple(row)).replace("nan", ""), end="", flush=True)
-            show_notices(feed.notices[said:])
-            written, said = written + 1, len(feed.notices)
+            written += 1
     if not written:
         raise click.UsageError("No 0.6 s in a row held usable samples. Check the columns.")
 

@@ -295,6 +295,7 @@ def _described(
     loosened = wearers.varied([SOFT, FIRM], wide=True) if wearers.attachments == [RIGID] else []
     scenarios, housed = wearers.scenarios, sizes if device.housing_kg and len(sizes) > 1 else {}
     idled = {a: cut(scenarios, Build(device, {**sizes, a: IDLE * x})) for a, x in housed.items()}
+    working = cut(scenarios) if idled else math.nan
     several = loosened or len(outcomes) > 1
     return Design(
         device=device,
@@ -316,7 +317,7 @@ def _described(
         worst_reduction_percent=cut(wide + loosened) if several else _range(variations)[0],
         reflex_reduction_percent=cut([each._replace(reflex_gain=reflex) for each in worst]),
         idle_reduction_percent=cut(worst, build.times(IDLE)),
-        ballast_axes=tuple(axis for axis, x in idled.items() if x > cut(scenarios) - WORTH),
+        ballast_axes=tuple(axis for axis, x in idled.items() if x > working - WORTH),
     )
 
 

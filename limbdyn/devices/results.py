@@ -189,7 +189,8 @@ class Sizing(ForWearers, kw_only=True):
         return report.cards(self.design) if self.design else []
 
     def _tremor_sections(self) -> list[Section]:
-        design, needs = self._sized, envelope_of(self.by_recording)
+        design, needs = self._sized, self.requirements
+        assert needs is not None
         worn = report.design_sections(self.cases, design) if design.treated_axes else []
         return [*worn, report.requirements_section(needs, design, self.model.side)]
 

@@ -12,7 +12,7 @@ from limbdyn.gait.strides import blurred, main_axis, rate_of_change, skewness
 from limbdyn.messages import InputError
 from limbdyn.sensors.cameras.capture import Capture, is_seen, rigid_turns
 from limbdyn.sensors.cameras.labels import SIDES, is_knee_flexion, listing, parse_labels, split_side
-from limbdyn.signals.quaternion import dot
+from limbdyn.signals.quaternion import DIRECTIONS, dot
 
 # Within a landmark, the best marker comes first. They follow Plug-in Gait, CAST, the Human Body
 # Model of D-Flow, Davis, Qualisys's animation set, OpenSim's examples and pose estimators.
@@ -183,7 +183,7 @@ def find_lab_frame(trial: GaitTrial, foot: str, up: str | None = None) -> LabFra
     if up is None:
         vertical = _find_up(trial, position, velocity)
     else:
-        vertical = np.eye(3)["xyz".index(up[-1])] * (-1 if up[0] == "-" else 1)
+        vertical = DIRECTIONS[up.rjust(2, "+")].copy()
     level = velocity - np.outer(velocity @ vertical, vertical)
     forward = main_axis(level)
     if np.abs(forward).max() > _ALIGNED:

@@ -19,8 +19,8 @@ from limbdyn.io.results import atomic_file, jsonable
 from limbdyn.io.tables import Table
 from limbdyn.io.text import split_unit
 from limbdyn.models.axes import SEGMENTS
-from limbdyn.sensors.formats.timing import find_clock
-from limbdyn.sensors.formats.vectors import first_rows, unit_quaternions
+from limbdyn.sensors.formats.timing import find_clock, first_rows
+from limbdyn.sensors.formats.vectors import unit_quaternions
 from limbdyn.torques.settings import FILE_LISTS, Setup
 from limbdyn.torques.setup import SETUP_VERSION, changed_settings
 

@@ -1,6 +1,6 @@
 """The one reader of tables, for text files, workbooks, Parquet and data frames.
 
-A large clean file goes straight through polars as numbers. Any other is cells as text, and a column
+A large clean file goes straight through polars as numbers. Any other is held as text, and a column
 becomes numbers when it is asked for, so that an error can name the line and the value.
 """
 

@@ -170,7 +170,9 @@ def plain_text(text: str, path: PathLike) -> str:
     # Any bytes read as UTF-16, but in a table digits and separators abound.
     if "\0" in text or sum(map(str.isascii, text[:1000])) < len(text[:1000]) / 20:
         raise InputError(f"{path} is not text but a binary file. Export the data as CSV.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
 
 def refuse_other_formats(path: Path, start: bytes) -> None:

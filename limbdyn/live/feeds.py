@@ -43,11 +43,11 @@ Row = tuple[float, Floats]
 class Feed(Record):
     """Rows under ``header``, each with its time first, made as they are asked for.
 
-    Making them can add to ``notices``.
+    What only the rows show comes among them, as a notice.
     """
 
     header: Sequence[str]
-    rows: Iterator[Sequence[float]]
+    rows: Iterator[Sequence[float] | Notice]
     notices: Sequence[Notice] = ()
 
 
@@ -121,7 +121,7 @@ def _torques_of_lines(lines: Iterable[str], setup: Setup) -> Feed:
     felt = {} if setup.base == "fixed" else _places(names, "ax ay az", setup.sensors)
     to_si = np.array([UNITS["acceleration"].get(canonical(_unit(name)), 1.0) for name in names])
 
-    def estimates() -> Iterator[Sequence[float]]:
+    def estimates() -> Iterator[Sequence[float] | Notice]:
         named: set[str] = set()
         for time_s, values in rows:
             forces = {s: values[at] * to_si[at] for s, at in felt.items()}
@@ -129,7 +129,7 @@ def _torques_of_lines(lines: Iterable[str], setup: Setup) -> Feed:
                 yield [time_s - live.lag_s, *sample.torques.tolist(), sample.bridged]
             if new := [segment for segment in live.ignored if segment not in named]:
                 named.update(new)
-                notices.append(warning("acceleration_ignored", _IGNORED.format(listed(new))))
+                yield warning("acceleration_ignored", _IGNORED.format(listed(new)))
 
     return Feed(_TORQUES, estimates(), notices)
 

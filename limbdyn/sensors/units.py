@@ -93,5 +93,6 @@ def evident_unit(values: Floats, rows: int | None = None) -> str | None:
 
 def is_gravity(values: Floats) -> bool:
     """A rate of turn may be of gravity's size by chance, but it does not stay so."""
-    near = np.abs(np.linalg.norm(values, axis=1) - typical_size(values)) < typical_size(values) / 2
+    size = typical_size(values)
+    near = np.abs(np.linalg.norm(values, axis=1) - size) < size / 2
     return bool(len(values) and evident_unit(values) and near.mean() > _NEAR_GRAVITY)

@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 import polars as pl
-from numpy.linalg import norm
 from numpy.typing import ArrayLike
 
 from limbdyn._arrays import true_runs
@@ -17,6 +16,7 @@ from limbdyn._types import Bools, Described, Floats
 from limbdyn.dynamics.result import TorqueResult
 from limbdyn.messages import check_choice
 from limbdyn.signals.filters import filter_series
+from limbdyn.signals.quaternion import norm
 from limbdyn.signals.statistics import t_quantile
 from limbdyn.tremor.coupling import EPOCH_S
 from limbdyn.tremor.envelope import LEVEL, TremorEnvelope
@@ -148,12 +148,12 @@ def find_phases(
         tip = _coarse(result.fingertip[run], stride)
         velocity = _slow(np.gradient(tip, axis=0) * rate_hz, sigma)
         turning = _slow(_coarse(result.motion.angular_velocities[-1][run], stride), sigma)
-        speed = np.maximum(norm(velocity, axis=1) / _TIP_M_S, norm(turning, axis=1) / _HAND_RAD_S)
+        speed = np.maximum(norm(velocity) / _TIP_M_S, norm(turning) / _HAND_RAD_S)
         labels = _labels(speed, rate_hz)
         firsts = np.flatnonzero(np.diff(labels, prepend=-1))
         edges = np.append(run.start + firsts * stride, run.stop)
         spans.append(np.column_stack([edges[:-1], edges[1:], labels[firsts]]))
-        outward = (velocity * tip)[:, :2].sum(axis=1) / (norm(tip[:, :2], axis=1) + 1e-9)
+        outward = (velocity * tip)[:, :2].sum(axis=1) / (norm(tip[:, :2]) + 1e-9)
         reaches += [run.start + stride * np.array(rows) for rows in _reaches(outward, rate_hz)]
     table = np.concatenate([np.zeros((0, 3), int), *spans])
     start_s, end_s = result.start_s + table[:, :2].T / result.rate_hz

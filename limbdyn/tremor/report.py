@@ -16,10 +16,19 @@ from limbdyn.messages import counted, duration, figure
 from limbdyn.tremor.artefacts import JOLT_FACTOR, LONGEST_JOLT_S, NOT_WORN_S
 from limbdyn.tremor.envelope import BLOCK_S, PEAK_TO_PEAK, in_blocks
 from limbdyn.tremor.findings import RATER, rated_size, share_of_time, size_phrase
+from limbdyn.tremor.measure import SIZE_BAND_HZ
 from limbdyn.tremor.result import MeasuredTremor
 from limbdyn.tremor.rhythms import may_be_voluntary
 from limbdyn.tremor.signal import PERIODS_S, MeasuredSignals, SignalTremor
-from limbdyn.tremor.size import RATED_M_S2, RATING_BANDS_MM, TremorSize, band_names, most_visible
+from limbdyn.tremor.size import (
+    DISPLACEMENT,
+    RATED_M_S2,
+    RATING_BANDS_MM,
+    ROTATION,
+    TremorSize,
+    band_names,
+    most_visible,
+)
 
 METRIC_NOTE = (
     "A signal's own frequency is its median, weighted by power. Amplitudes include harmonics. "
@@ -45,7 +54,7 @@ _ANSWERS = {
     "voluntary": ("Likely voluntary", "A vigorous rhythm changes its direction and its pace."),
 }
 _IN_TREMOR = "#fbebc8"
-_SIZE_WORDS = {"displacement_pp_mm": "Displacement", "rotation_pp_deg": "Rotation"}
+_SIZE_WORDS = {DISPLACEMENT: "Displacement", ROTATION: "Rotation"}
 # The figure of the rating scales' bands runs over these sizes, in mm.
 _GUIDE_MM = (0.1, 300.0)
 _LEAST_OF_HOUR_S = 60
@@ -266,4 +275,5 @@ def signal_methods(measured: MeasuredSignals) -> Iterator[str]:
     if signal.size:
         yield "They were taken in the strongest 3 s, and typically, with bursts left out."
     elif signal.outcome():
-        yield "With no rhythm, they were the windows' median of all movement from 3.5 to 12 Hz."
+        band = "from {:g} to {:g} Hz".format(*SIZE_BAND_HZ)
+        yield f"With no rhythm, they were the windows' median of all movement {band}."

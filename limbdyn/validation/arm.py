@@ -273,15 +273,20 @@ def noise_checks() -> Iterator[Check]:
 
 
 def _judge(
-    name: str, errors: list[Floats], limit: float, drawn: Any = (), share: float = _SHARE_OF_PAPER
+    name: str,
+    errors: list[Floats],
+    limit: float,
+    drawn: Comparison | None = None,
+    share: float = _SHARE_OF_PAPER,
 ) -> Iterator[Check]:
     """The median axis, in the worst of the trials. ``drawn`` is a comparison to plot."""
     net, band, paper_net, paper_band = np.median(errors, axis=-1).T
     i, j, plots = net.argmax(), (band / paper_band).argmax(), []
     if drawn:
         rows, axis = slice(int(1.5 * RATE_HZ), int(4 * RATE_HZ)), axis_index("ZUA")
-        sources = zip(("true", "default method", "spline method"), drawn, strict=True)
-        series = {key: source.torques[rows, axis] for key, source in sources}
+        torques = drawn.truth.torques, drawn.ours.torques, drawn.paper.torques
+        sources = zip(("true", "default method", "spline method"), torques, strict=True)
+        series = {key: values[rows, axis] for key, values in sources}
         plots = [curves(f"{label('ZUA', 'right')}, {name}", drawn.truth.time[rows], series, "N·m")]
     note = f"The spline method: {paper_net[i]:.3g}%"
     yield Check(f"Net torque, {name}", net[i], limit, note=note, plots=plots)

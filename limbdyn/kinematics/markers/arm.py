@@ -8,6 +8,14 @@ import numpy as np
 from limbdyn._arrays import true_runs
 from limbdyn.kinematics.markers import checks, segments, video
 from limbdyn.kinematics.markers.clusters import LEAST_SEEN, with_carried
+from limbdyn.kinematics.markers.landmarks import (
+    CLUSTERS,
+    ELBOW,
+    NEIGHBOURS,
+    find_landmarks,
+    is_video,
+    named_places,
+)
 from limbdyn.kinematics.markers.segments import distance, joint_points
 from limbdyn.kinematics.recording import Recording
 from limbdyn.messages import InputError, listed
@@ -38,15 +46,13 @@ def arm_from_markers(
     capture = checks.in_metres(trials[-1], places)
     if static is not None:
         capture = with_carried(trials[0], capture, places)
-    places = {
-        p: m for p, m in places.items() if m in capture.markers_m and p not in segments.CLUSTERS
-    }
-    pairs = [(places[a], places[b]) for a, b in segments.NEIGHBOURS if a in places and b in places]
+    places = {p: m for p, m in places.items() if m in capture.markers_m and p not in CLUSTERS}
+    pairs = [(places[a], places[b]) for a, b in NEIGHBOURS if a in places and b in places]
     # Left and right may be swapped too, so the other arm's markers are looked at as well.
-    other = segments.find_landmarks(capture.markers_m, "left" if side == "right" else "right")
+    other = find_landmarks(capture.markers_m, "left" if side == "right" else "right")
     used = {m: capture.markers_m[m] for m in (*places.values(), *other.values())}
     capture = mended(replace(capture, markers_m=used, angles_rad={}), {*places.values()}, pairs)
-    points, filmed = {p: capture.markers_m[m] for p, m in places.items()}, segments.is_video(places)
+    points, filmed = {p: capture.markers_m[m] for p, m in places.items()}, is_video(places)
     _require_arm(points, capture, side)
     points, misplaced = checks.without_misplaced(points, capture, filmed)
     up, upright = checks.find_up(points, up, capture.name)
@@ -95,13 +101,13 @@ def arm_from_markers(
 def _places(trials: list[Capture], side: Side, landmarks: Mapping[str, str]) -> dict[str, str]:
     """The label at each landmark: the user's, or else a usual one. A static trial comes last."""
     markers = {label: values for trial in trials for label, values in trial.markers_m.items()}
-    named = segments.named_places(trials[-1], side, landmarks)
+    named = named_places(trials[-1], side, landmarks)
     free = [label for label in markers if label not in named.values()]
-    places = segments.find_landmarks(free, side) | named
+    places = find_landmarks(free, side) | named
     _require_arm(places, trials[-1], side)
     seen = {label: is_seen(values).mean() for label, values in markers.items()}
-    least = LEAST_SEEN * max(seen[places[place]] for place in segments.ELBOW if place in places)
-    usual = segments.find_landmarks([label for label in free if seen[label] >= least], side) | named
+    least = LEAST_SEEN * max(seen[places[place]] for place in ELBOW if place in places)
+    usual = find_landmarks([label for label in free if seen[label] >= least], side) | named
     return places if _absent_joints(usual) else usual
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from limbdyn._arrays import true_runs
 from limbdyn._types import Bools, Floats
 from limbdyn.kinematics.markers import segments, video
+from limbdyn.kinematics.markers.landmarks import ELBOW
 from limbdyn.kinematics.markers.segments import Arm, Points, distance, joint_points, middle, unit
 from limbdyn.messages import InputError, Notice, counted, fault, figure, listed, note, warning
 from limbdyn.sensors.cameras.capture import Capture, is_seen
@@ -121,7 +122,7 @@ def check_side(arm: Arm, points: Points, side: str, places: Mapping[str, str], n
     else:
         return
     if (rightward > 0) != (side == "right"):
-        elbow = next(places[place] for place in segments.ELBOW if place in places)
+        elbow = next(places[place] for place in ELBOW if place in places)
         mirrored = " If the labels are right, the file's axes are left-handed: reverse one."
         repair = mirrored if split_side(elbow)[0] == side else ""
         raise InputError(f"{name}: the arm with {elbow} is not a {side} arm.{repair}")
@@ -133,8 +134,11 @@ def impossible_joints(arm: Arm, places: Mapping[str, str]) -> list[Notice]:
     middle_position = unit(np.cross(lower[..., 1], upper[..., 2]))
     backward = quat.dot(lower[..., 1], upper[..., 1]) < -np.sin(_BACKWARD_RAD)
     turned = quat.dot(lower[..., 0], middle_position) < np.cos(_PRONATION_RAD)
-    signs = {"the elbow bends backward": backward, "the forearm is turned half way round": turned}
-    for (what, rows), (first, second) in zip(signs.items(), segments.NEIGHBOURS, strict=False):
+    signs = (
+        ("lateral_epicondyle", "medial_epicondyle", "the elbow bends backward", backward),
+        ("radial_styloid", "ulnar_styloid", "the forearm is turned half way round", turned),
+    )
+    for first, second, what, rows in signs:
         if first in places and second in places and rows.mean() > _OFTEN:
             swapped = {first: places[second], second: places[first]}
             cause = f"In {rows.mean():.0%} of the trial {what}, so {listed(swapped.values())}"

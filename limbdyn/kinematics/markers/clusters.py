@@ -9,6 +9,7 @@ import numpy as np
 from limbdyn._types import Floats
 from limbdyn.kinematics.markers import segments
 from limbdyn.kinematics.markers.checks import scaled_like
+from limbdyn.kinematics.markers.landmarks import CARRIED
 from limbdyn.kinematics.markers.segments import Points, distance, joint_points, middle
 from limbdyn.messages import InputError, listed, note
 from limbdyn.sensors.cameras.capture import Capture, is_seen, mended, rigid_turns
@@ -33,7 +34,7 @@ def with_carried(capture: Capture, static: Capture, places: Mapping[str, str]) -
     markers, notices = dict(capture.markers_m), list(capture.notices)
     seen = {label: is_seen(values).mean() for label, values in markers.items()}
     moving = {m: v for m, v in markers.items() if seen[m] >= LEAST_SEEN * max(seen.values())}
-    for segment, its_places in segments.CARRIED.items():
+    for segment, its_places in CARRIED.items():
         named = places.get(f"{segment}_cluster", "")
         labels = [places[p] for p in its_places if p in landmarks]
         if not (absent := [label for label in labels if named or label not in moving]):

@@ -160,7 +160,8 @@ def _reference_frame(path: Path, channels: Table, points: dict[str, Channels]) -
     for (kind, _), index in (channel for point in points.values() for channel in point.items()):
         named[kind] |= {frames[index]} - {""}
     used = sorted(named["ORNT"] or named["ACCEL"] | named["GYRO"])
-    levels = [_level(_merged(path, "channels.json"), name) for name in used]
+    described = _merged(path, "channels.json") if used else {}
+    levels = [_level(described, name) for name in used]
     if len(named["ORNT"] or {str(level.get("RotationRule")) for level in levels}) > 1:
         raise InputError(
             f"{channels.path}: the sensors are in different reference frames ({', '.join(used)}). "

@@ -11,7 +11,7 @@ from limbdyn._types import Floats
 from limbdyn.io.tables import Column, Table
 from limbdyn.io.text import split_unit
 from limbdyn.messages import Notice, key, note, shown, warning
-from limbdyn.sensors.formats.timing import first_rows as first_rows
+from limbdyn.sensors.formats.timing import first_rows
 from limbdyn.sensors.units import is_gravity, kind_of_unit, typical_size
 
 WORDS = {

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import true_runs
+from limbdyn._arrays import run_edges, true_runs
 from limbdyn._types import Bools, Floats
 from limbdyn.messages import InputError, counted, listed
-from limbdyn.sensors.health.samples import quaternion_digit, run_edges
+from limbdyn.sensors.health.samples import quaternion_digit
 from limbdyn.sensors.sensor import Fault, Sensor, upright
 from limbdyn.signals import quaternion as quat
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from limbdyn._arrays import true_runs
+from limbdyn._arrays import run_edges, true_runs
 from limbdyn._types import Floats, Ints
 from limbdyn.messages import counted
-from limbdyn.sensors.health.samples import INERTIAL, Symptom, Trace, run_edges
+from limbdyn.sensors.health.samples import INERTIAL, Symptom, Trace
 
 # The jump of an overflow, in units of the largest reading, is 2 less the signal's own step.
 _LEAST_JUMP = 1.1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limbdyn._arrays import true_runs
+from limbdyn._arrays import run_edges, true_runs
 from limbdyn._types import Bools, Floats, Ints
 from limbdyn.messages import counted, duration, listed
 from limbdyn.sensors.sensor import Fault
@@ -274,12 +274,6 @@ def _idle_zeros(trace: Trace, kind: str) -> list[slice]:
     # Without gravity, an acceleration passes through zero.
     steady = low > _STEADY * usual and usual > _STEADY_DIGITS * trace.resolution
     return true_runs(zero) if steady or kind == "magnetometer" else []
-
-
-def run_edges(mask: Bools) -> tuple[Ints, Ints]:
-    """The starts and the stops of the runs of true values."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return edges[::2], edges[1::2]
 
 
 def _is_coarse(starts: Ints, stops: Ints) -> bool:

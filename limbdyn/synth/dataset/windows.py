@@ -14,6 +14,7 @@ from scipy.signal import resample_poly
 from limbdyn._arrays import true_runs
 from limbdyn._progress import track
 from limbdyn._types import Bools, Described, Floats, PathLike
+from limbdyn.dynamics.equipped_arm import curve
 from limbdyn.kinematics.joints import joint_positions, segment_orientations
 from limbdyn.messages import InputError, check_choice, counted
 from limbdyn.models.arm import ArmModel
@@ -207,6 +208,6 @@ def _at_sensor(
     for turns in map(segment_orientations, (angles, angles - tremor)):
         place = quat.rotate(turns[index], sensor_place(model, settings.segment))
         position = joint_positions(model, turns)[:, index] + place
-        force = quat.rotate_back(turns[index], make_interp_spline(time, position, 5)(time, 2) + UP)
+        force = quat.rotate_back(turns[index], curve(position, rate_hz)(time, 2) + UP)
         states.append(np.hstack([force, position]))
     return states[0] - states[1]

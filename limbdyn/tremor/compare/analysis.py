@@ -1,7 +1,6 @@
 """The comparison of one person's tremor before and after."""
 
 import glob
-import json
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -17,7 +16,7 @@ from limbdyn._version import __version__
 from limbdyn.io.charts import Plot
 from limbdyn.io.report import Card, Section
 from limbdyn.io.result import Result, Table, as_frame
-from limbdyn.io.results import SUMMARY, SUMMARY_VERSION, jsonable
+from limbdyn.io.results import SUMMARY, SUMMARY_VERSION, jsonable, read_summary
 from limbdyn.io.tasks import ByTask
 from limbdyn.messages import InputError, Notice, listed, shown
 from limbdyn.settings import takes
@@ -237,10 +236,10 @@ def _folders(path: Path) -> list[Path]:
 
 
 def _from_folder(folder: Path, side: str) -> Run:
+    summary = read_summary(folder)
     try:
-        summary = json.loads((folder / SUMMARY).read_bytes())
         command, newer = summary["command"], summary["format_version"] > SUMMARY_VERSION
-    except (ValueError, KeyError, TypeError):
+    except (KeyError, TypeError):
         raise InputError(f"{folder / SUMMARY} is damaged. Run its analysis again.") from None
     if newer:
         raise InputError(f"{folder} was written by a newer limbdyn. Upgrade to compare it.")

@@ -38,8 +38,8 @@ _METHODS = {
     "noiseless movement and the tremor's frequency to the nearest hertz.",
     "Events": "Each true event was matched by the nearest estimate within {tolerance_s:g} s.",
 }
-# How a finding gives each figure of an estimate that is made in real time.
 _UNITS = {"angles": "°", "torques": " N·m", "moments": " N·m"}
+# How a finding gives each figure of an estimate that is made in real time.
 _WORDS = {
     "error_percent": "{:.0f}% error",
     "lag_ms": "a lag of {:z.0f} ms",
