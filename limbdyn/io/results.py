@@ -101,13 +101,15 @@ def results_folder(out: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[R
         staging.mkdir(parents=True)
     except OSError as error:
         raise cannot_write(out, error) from error
+    # The inputs are hashed while the results are written.
+    pool = ThreadPoolExecutor(1)
     try:
-        # The inputs are hashed while the results are written.
-        with naming_a_full_disk(out), ThreadPoolExecutor(1) as pool:
+        with naming_a_full_disk(out):
             yield ResultsFolder(staging, {path: pool.submit(sha256, path) for path in sources})
             _publish(staging, target, sources)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+        pool.shutdown(cancel_futures=True)
 
 
 @contextmanager

@@ -15,17 +15,20 @@ MAX_BYTES = 2**20
 # word processor may have set the quotation marks.
 _TYPESET = str.maketrans("“”„‘’−\xa0", '"""\'\'- ')
 _STRING = re.compile(r"""#.*|'[^'\n]*'|("(?:[^"\\\n]|\\.)*+")""")
+# A string in plain quotation marks stays as it is written.
+_PLAIN_STRING = re.compile(r'("[^"“”„\n]*")|[^"]+|"')
 _ESCAPE = re.compile(r'\\(\\|"|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})?')
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     if len(read_bytes(path, MAX_BYTES + 1)) > MAX_BYTES:
         raise InputError(f"{path} is over 1 MiB, too large for a setup file. Check the path.")
-    text = re.sub(r"(?m)^```\w*$", "", read_text(path))
+    text = re.sub(r"(?m)^[ \t]*```\w*[ \t]*$", "", read_text(path))
     with suppress(tomllib.TOMLDecodeError, RecursionError):
         return tomllib.loads(_STRING.sub(_escaped, text))
     try:
-        return tomllib.loads(_STRING.sub(_escaped, text.translate(_TYPESET)))
+        plain = _PLAIN_STRING.sub(lambda m: m[1] or m[0].translate(_TYPESET), text)
+        return tomllib.loads(_STRING.sub(_escaped, plain))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f'{path} is not valid TOML: {error}. Write each setting once, as in side = "left" or '

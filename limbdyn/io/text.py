@@ -1,5 +1,6 @@
 """Text files in any encoding, and the cells in them."""
 
+import codecs
 import gzip
 import io
 import re
@@ -23,7 +24,7 @@ BLOCK_BYTES = 2**23
 
 # Left to choose among all code pages, the library misreads headers that hold ° or µ. Any bytes are
 # Latin-1, so there is always an answer.
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
 _GZIP_MARK = b"\x1f\x8b"
 # What a file is, by its first bytes or its suffix, and the export to use.
 _UNREAD = {
@@ -103,7 +104,7 @@ def line_blocks(path: PathLike, skip_lines: int) -> Iterator[bytes]:
     """A text file after its first lines, as UTF-8 in blocks of whole lines."""
     raw = _head_bytes(path)
     encoding = _encoding_of(raw)
-    plain = encoding in ("ascii", "utf_8") and raw.count(b"\r") <= raw.count(b"\r\n") + 1
+    plain = encoding == "utf_8" and raw.count(b"\r") <= raw.count(b"\r\n") + 1
     # With "\r\r\n", which csv writers make on Windows, only "\n" ends a line.
     newline = "\n" if "\r\r\n" in raw.decode(encoding, "replace") else None
     file: Any
@@ -150,11 +151,15 @@ def _head_bytes(path: PathLike) -> bytes:
 
 
 def _encoding_of(raw: bytes) -> str:
+    # The padding below is no valid UTF-32.
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf_32"
     # A table is like no language, so no reading is rejected for being disorderly. The library
     # judges by the share of symbols, which in a file of a few bytes means nothing without padding.
     padded = raw + b" " * 512
     matches = from_bytes(padded, cp_isolation=_ENCODINGS, threshold=inf, preemptive_behaviour=False)
-    return matches[0].encoding
+    # What follows an ASCII head may be UTF-8.
+    return "utf_8" if matches[0].encoding == "ascii" else matches[0].encoding
 
 
 def _decoded(raw: bytes, path: PathLike) -> str:

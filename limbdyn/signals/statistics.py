@@ -118,7 +118,10 @@ def signed_rank(first: ArrayLike, second: ArrayLike, method: str = "auto") -> Ra
 
     ``asymptotic`` is the normal approximation without a continuity correction.
     """
-    change = _finite(_numbers(second) - _numbers(first))
+    a, b = _numbers(first), _numbers(second)
+    if len(a) != len(b):
+        raise InputError(f"A paired test needs equal samples, but got {len(a)} and {len(b)}.")
+    change = _finite(b - a)
     name, n = _SIGNED_RANK, len(change)
     if not change.any():
         return RankTest(name, 0.0, 1.0, n, 0.0) if n else RankTest(name, np.nan, np.nan, 0)

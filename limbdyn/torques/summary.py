@@ -262,9 +262,10 @@ def _advice(result: TorqueResult) -> dict[str, str]:
             calibrate += " Name the sensor axis that points out of the wrist's back (`dorsal`)."
     absent = " and ".join(result.locked).replace("_", " ").replace("shoulder", "shoulder blade")
     tissue = "" if result.tissue_hz else ", or measure their resonance and give `tissue_hz`"
+    measured = "The arm's lengths and masses are already measured."
     quieter = "Export more decimal places, or use quieter sensors."
     return {
-        "anthropometry": f"Measure the segments' {listed(wanted)}." if wanted else "Nothing.",
+        "anthropometry": f"Measure the segments' {listed(wanted)}." if wanted else measured,
         "calibration": calibrate,
         "heading": "Keep away from steel, and swing the whole arm after the pose.",
         "soft_tissue": f"Strap the sensors more tightly, over bone{tissue}.",

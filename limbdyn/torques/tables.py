@@ -57,7 +57,7 @@ def write_series(folder: ResultsFolder, result: TorqueResult, parquet: bool, nam
             types: dict[Any, pl.Decimal] = {
                 label: _decimals(x) for label, x in block.items() if x.dtype == np.float32
             }
-            table = pl.LazyFrame(block, nan_to_null=gaps).cast(types)
+            table = pl.LazyFrame(block, nan_to_null=gaps).cast(types, strict=False)
             table.sink_csv(file, include_header=not rows.start)
             release_pages()
 

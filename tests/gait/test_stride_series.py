@@ -3,6 +3,7 @@ import polars as pl
 import pytest
 
 from limbdyn.gait.events import force_contacts
+from limbdyn.gait.formats.rows import column_index
 from limbdyn.gait.formats.strides import read_cues, table_strides
 from limbdyn.gait.settings import RhythmSettings
 from limbdyn.io.tables import read_table
@@ -109,3 +110,8 @@ def test_a_summary_row_is_no_stride(table, footer):
     columns = {"number": [*map(str, range(30)), footer], "stride interval": [*STRIDES, 1.1]}
     with pytest.raises(InputError, match=r"line 32.*summary"):
         table_strides(table(columns), RhythmSettings())
+
+
+def test_a_whole_number_counts_columns_even_if_numerals_head_them():
+    table = read_table({"time": [0.0, 1.0], "1": [1.1, 1.2], "2": [1.3, 1.4]})
+    assert (column_index(table, 2), column_index(table, "2")) == (1, 2)

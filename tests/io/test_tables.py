@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from limbdyn.io.tables import read_table
+from limbdyn.io.text import HEAD_BYTES, open_text
 from limbdyn.messages import InputError
 
 HEADER = ["Time (s)", "Stride", "Größe", "note"]
@@ -145,3 +146,16 @@ def test_bytes_of_no_encoding_are_refused(tmp_path, byte):
     (tmp_path / "a.csv").write_bytes(b"\x89" + byte * 5000 + b"x")
     with pytest.raises(InputError, match="binary"):
         read_table(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("encoding", ["utf-32-le", "utf-32-be"])
+def test_utf_32_with_its_mark_is_text(tmp_path, encoding):
+    (tmp_path / "a.csv").write_text("\ufeffGröße,b\n−1.5,2\n", encoding=encoding)
+    table = read_table(tmp_path / "a.csv")
+    assert table.columns == ("Größe", "b") and table.numbers(0).tolist() == [-1.5]
+
+
+def test_a_symbol_may_first_come_after_the_head(tmp_path):
+    (tmp_path / "a.csv").write_text("1,2\n" * HEAD_BYTES + "3,−4", encoding="utf-8")
+    with open_text(tmp_path / "a.csv") as file:
+        assert file.read().endswith("3,−4")

@@ -216,3 +216,10 @@ def test_specimens_of_signs_starts_and_points(data):
     ]
     (turning,) = signals(folder / "bids/angaccel")
     assert turning.values.shape[1] == 3
+
+
+def test_an_afternoon_on_a_twelve_hour_clock_is_not_dated_as_the_night(tmp_path):
+    rows = [f"2024/01/31 02:05:{9 + n / 100:06.3f} PM,0,{n % 3 / 100},9.81" for n in range(80)]
+    (tmp_path / "a.csv").write_text("\n".join(["time,acc_x,acc_y,acc_z", *rows]))
+    (sensor,) = read_sensors(tmp_path / "a.csv")
+    assert sensor.rate_hz == pytest.approx(100) and sensor.started is None

@@ -84,3 +84,8 @@ def test_masked_values_are_missing():
     assert compare_groups(values, [*"aaabbb"]).groups["a"].mean == 1.5
     assert rank_sum(values[:3], values[3:]).n == 5
     assert signed_rank(values[:3], values[3:]).n == 2
+
+
+def test_a_paired_test_refuses_unequal_samples():
+    with pytest.raises(InputError, match="equal samples"):
+        signed_rank([1, 2, 3, 4, 5, 6], [0])

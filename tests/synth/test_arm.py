@@ -178,3 +178,8 @@ def test_bad_settings_name_their_argument(make, flag):
 
 def fingertip(truth):
     return joint_positions(truth.model, segment_orientations(truth.angles))[:, -1]
+
+
+def test_false_is_no_tremor_setting():
+    with pytest.raises(InputError, match="`tremor`"):
+        synthesise_arm(tremor=False)

@@ -48,9 +48,10 @@ def read_labels(table: Table, index: int, settings: ClassifySettings) -> Labels:
     if not cuts and _HOEHN_YAHR.fullmatch(key(name)) and len(classes) in (0, 3):
         cuts, classes = PAPER_CUTS, classes or PAPER_CLASSES
     if cuts:
-        if not is_number(empty := settings.unlabelled or "0"):
-            raise InputError(f"`unlabelled` must be a score, not {shown(empty)}.")
-        scores = np.nan_to_num(table.numbers(index), nan=number(settings.unlabelled or ""))
+        empty = number(settings.unlabelled or "")
+        if settings.unlabelled and np.isnan(empty):
+            raise InputError(f"`unlabelled` must be a score, not {shown(settings.unlabelled)}.")
+        scores = np.nan_to_num(table.numbers(index), nan=empty)
         if np.any(np.diff(cuts) <= 0):
             raise InputError("`cuts` must be numbers that rise.")
         between = [f"{low:g} to under {high:g}" for low, high in pairwise(cuts)]

@@ -57,7 +57,9 @@ class Walk(Record):
 
 def column_index(table: Table, column: str | int) -> int:
     """A column given by name, or by its number counted from 1."""
-    return table.locate(table.find(str(column)) or re.sub(r"^(\d+)\.0+$", r"\1", str(column)))
+    if not isinstance(column, str):
+        return table.index(int(column) - 1)
+    return table.locate(table.find(column) or re.sub(r"^(\d+)\.0+$", r"\1", column))
 
 
 def refuse_summary_rows(table: Table, column: str | int = 0) -> None:

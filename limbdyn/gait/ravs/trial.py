@@ -223,6 +223,7 @@ def _angle_notices(result: AngleRavs, settings: RavsSettings) -> Iterator[Notice
         yield note("absorbed", f"{where} {result.frequency_hz:g} Hz, {text}, so M understates one.")
     if m.mean() > _SKEWED * np.median(m):
         start_s = result.strides.start_s[m.argmax()]
-        where = f"cycle {m.argmax() + 1}" + (f" from {start_s:.2f} s" if start_s >= 0 else "")
+        when = f" from {start_s:.2f} s" if np.isfinite(start_s) else ""
+        where = f"cycle {m.argmax() + 1}{when}"
         text = f"a few cycles raise the mean M to {m.mean() / np.median(m):.1f} times the median"
         yield warning("odd-cycles", f"{text}. Look for a marker fault in {where}.")

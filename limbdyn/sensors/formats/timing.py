@@ -236,8 +236,10 @@ def start_time(table: Table, clock: Clock) -> datetime | None:
     """The date and time in the first row, as the file's clock showed them."""
     if clock.column is not None and table.holds_text(clock.column):
         first = str(table.strings(clock.column).drop_nulls().first())
-        with suppress(ValueError):
-            return datetime.strptime(re.sub(r"\D", " ", first[:19]), "%Y %m %d %H %M %S")
+        # Other dates may be on a twelve-hour clock.
+        if re.match(_ISO, first):
+            with suppress(ValueError):
+                return datetime.strptime(re.sub(r"\D", " ", first[:19]), "%Y %m %d %H %M %S")
     return None
 
 

@@ -36,7 +36,8 @@ Keyframes = tuple[Floats, Floats]
 
 def as_tremor(given: Tremor | str | None) -> Tremor | None:
     tremor = Tremor(kind=given) if isinstance(given, str) else given  # type: ignore[arg-type]
-    check_type("tremor", tremor or Tremor(), Tremor)
+    if tremor is not None:
+        check_type("tremor", tremor, Tremor)
     return None if tremor is None or tremor.kind == "none" else tremor
 
 
